@@ -1,0 +1,1 @@
+"""Population models in discrete time."""

@@ -1,0 +1,57 @@
+"""What the user is told when something is wrong, or is assumed on their behalf."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class Error(Exception):
+    """Bad input or a limit. The message names the cause and what to do."""
+
+
+class LimitError(Error):
+    """The work needs more memory, states or time than its limit allows.
+
+    `partial` is the result as far as it was computed, or None.
+    """
+
+    def __init__(self, message: str, partial: object = None) -> None:
+        super().__init__(message)
+        self.partial = partial
+
+
+class ModelWarning(UserWarning):
+    """Something was assumed on the user's behalf, and could be wrong."""
+
+
+def warn(message: str) -> None:
+    """Issue a `ModelWarning` that points at the user's line and not at ours."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message: 'A, B and C', cut short after `most`."""
+    words = [str(name) for name in names]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> Error:
+    """The error for a mistyped name, with the nearest known one."""
+    known = list(known)
+    by_spelling = {choice.casefold(): choice for choice in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_spelling, n=1)
+    if nearest:
+        advice = f"Did you mean {by_spelling[nearest[0]]!r}?"
+    else:
+        advice = f"The choices are {listing(known, most=12)}." if known else "There are none."
+    problem = f"{where}: there" if where else "There"
+    return Error(f"{problem} is no {kind} {name!r}. {advice}")

@@ -1,0 +1,133 @@
+"""The parts of a model, as an SBML file states them. None stands for a value that is not set."""
+
+from dataclasses import dataclass
+
+from sbmlstoch.model.expression import Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Metadata:
+    """What describes a part without changing its mathematics. Notes and annotation are XML."""
+
+    name: str | None = None
+    metaid: str | None = None
+    sbo_term: int | None = None
+    notes: str | None = None
+    annotation: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Component:
+    metadata: Metadata = Metadata()
+
+
+@dataclass(frozen=True)
+class Unit(Component):
+    """(multiplier * 10^scale * kind)^exponent"""
+
+    kind: str
+    exponent: float = 1.0
+    scale: int = 0
+    multiplier: float = 1.0
+
+
+@dataclass(frozen=True)
+class UnitDefinition(Component):
+    id: str
+    units: tuple[Unit, ...]
+
+
+@dataclass(frozen=True)
+class FunctionDefinition(Component):
+    id: str
+    parameters: tuple[str, ...]
+    body: Expression | None
+
+
+@dataclass(frozen=True)
+class Compartment(Component):
+    id: str
+    size: float | None = 1.0
+    dimensions: float | None = 3.0
+    constant: bool = True
+    units: str | None = None
+
+
+@dataclass(frozen=True)
+class Species(Component):
+    """In mathematics its symbol is an amount if `only_substance_units`, else a concentration."""
+
+    id: str
+    compartment: str
+    initial_amount: float | None = None
+    initial_concentration: float | None = None
+    only_substance_units: bool = True
+    boundary: bool = False
+    constant: bool = False
+    substance_units: str | None = None
+    conversion_factor: str | None = None
+
+
+@dataclass(frozen=True)
+class Parameter(Component):
+    id: str
+    value: float | None = None
+    constant: bool = True
+    units: str | None = None
+
+
+@dataclass(frozen=True)
+class SpeciesReference(Component):
+    """A reactant, product or modifier. With an id, rules and events can set its stoichiometry."""
+
+    species: str
+    stoichiometry: float | None = 1.0
+    id: str | None = None
+    constant: bool = True
+
+
+@dataclass(frozen=True)
+class Reaction(Component):
+    id: str
+    reactants: tuple[SpeciesReference, ...] = ()
+    products: tuple[SpeciesReference, ...] = ()
+    law: Expression | None = None
+    reversible: bool = False
+    modifiers: tuple[SpeciesReference, ...] = ()
+    local_parameters: tuple[Parameter, ...] = ()
+    fast: bool = False
+    compartment: str | None = None
+    law_metadata: Metadata = Metadata()
+
+
+@dataclass(frozen=True)
+class Assignment(Component):
+    """An initial assignment, an assignment rule, a rate rule or an event's assignment."""
+
+    variable: str
+    math: Expression | None
+
+
+@dataclass(frozen=True)
+class AlgebraicRule(Component):
+    math: Expression | None
+
+
+@dataclass(frozen=True)
+class Constraint(Component):
+    """`message` is XML, as in the file."""
+
+    math: Expression | None
+    message: str | None = None
+
+
+@dataclass(frozen=True)
+class Event(Component):
+    id: str | None
+    trigger: Expression | None
+    assignments: tuple[Assignment, ...] = ()
+    delay: Expression | None = None
+    priority: Expression | None = None
+    initial_value: bool = True
+    persistent: bool = True
+    values_from_trigger_time: bool = True

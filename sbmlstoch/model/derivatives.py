@@ -1,0 +1,83 @@
+"""Symbolic derivatives of core expressions."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from sbmlstoch.errors import Error
+from sbmlstoch.model.expression import (
+    ZERO,
+    Apply,
+    Expression,
+    Number,
+    apply,
+    choose,
+    fold,
+    product,
+    total,
+)
+from sbmlstoch.model.lowering import RELATIONS
+
+_STEPWISE = {*RELATIONS, "and", "or", "not", "floor", "ceiling"}
+_SLOPES: Mapping[str, Callable[[Expression], Expression]] = {
+    "abs": lambda x: choose(apply("lt", x, 0), -1, 1),
+    "exp": lambda x: apply("exp", x),
+    "ln": lambda x: 1 / x,
+    "log": lambda x: 1 / (x * math.log(10)),
+    "sin": lambda x: apply("cos", x),
+    "cos": lambda x: -apply("sin", x),
+    "tan": lambda x: 1 + apply("tan", x) ** 2,
+    "sinh": lambda x: apply("cosh", x),
+    "cosh": lambda x: apply("sinh", x),
+    "tanh": lambda x: 1 - apply("tanh", x) ** 2,
+    "arcsin": lambda x: (1 - x**2) ** -0.5,
+    "arccos": lambda x: -((1 - x**2) ** -0.5),
+    "arctan": lambda x: 1 / (1 + x**2),
+    "arcsinh": lambda x: (x**2 + 1) ** -0.5,
+    "arccosh": lambda x: (x**2 - 1) ** -0.5,
+    "arctanh": lambda x: 1 / (1 - x**2),
+    # The core has no digamma function; this central difference is good to about 1e-10.
+    "factorial": lambda x: (apply("factorial", x + 1e-5) - apply("factorial", x - 1e-5)) / 2e-5,
+}
+
+
+def differentiation(slopes: Mapping[Expression, Expression]) -> Callable[[Expression], Expression]:
+    """A function that differentiates, given the derivatives of the leaves that are not constant.
+
+    `{Symbol("x"): ONE}` gives the partial derivative by x. Steps count as flat.
+    """
+    memo = dict(slopes)
+    return lambda expression: fold(expression, _derivative, memo)
+
+
+def _derivative(node: Expression, slopes: list[Expression]) -> Expression:
+    if not isinstance(node, Apply) or node.operator in _STEPWISE:
+        return ZERO
+    if all(slope is ZERO for slope in slopes):
+        return ZERO
+    match node.operator, node.arguments:
+        case "plus", _:
+            return total(slopes)
+        case "minus", [_]:
+            return -slopes[0]
+        case "minus", _:
+            return slopes[0] - slopes[1]
+        case "times", factors:
+            return total(
+                product([*factors[:i], slope, *factors[i + 1 :]]) for i, slope in enumerate(slopes)
+            )
+        case "divide", [_, denominator]:
+            return (slopes[0] - node * slopes[1]) / denominator
+        case "power", [base, exponent]:
+            lowered = Number(exponent.value - 1) if isinstance(exponent, Number) else exponent - 1
+            by_exponent = choose(apply("eq", node, 0), 0, node * apply("ln", base))
+            return exponent * base**lowered * slopes[0] + by_exponent * slopes[1]
+        case "piecewise", [_, condition, _]:
+            return choose(condition, slopes[0], slopes[2])
+        case "min" | "max", candidates:
+            result = slopes[0]
+            for candidate, slope in zip(candidates[1:], slopes[1:], strict=True):
+                result = choose(apply("eq", candidate, node), slope, result)
+            return result
+        case operator, [*_, x] if operator in _SLOPES:
+            return _SLOPES[operator](x) * slopes[-1]
+    raise Error(f"{node} has no derivative that can be written down.")

@@ -1,0 +1,133 @@
+"""What a model means: equations in its stored values and time, and nothing else."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from sbmlstoch.errors import Error, listing, warn
+from sbmlstoch.model.expression import Expression, symbols_in, total
+
+
+@dataclass(frozen=True)
+class Update:
+    """An event stores `value * factor` in `variable`.
+
+    `value` may be computed when the event is triggered. `factor` turns a concentration into an
+    amount, and is computed when the event is carried out.
+    """
+
+    variable: str
+    value: Expression
+    factor: Expression
+
+
+@dataclass(frozen=True)
+class EventRule:
+    """An event over stored values; `name` is for messages."""
+
+    name: str
+    trigger: Expression
+    updates: tuple[Update, ...]
+    delay: Expression | None
+    priority: Expression | None
+    initial_value: bool
+    persistent: bool
+    values_from_trigger_time: bool
+
+    def expressions(self) -> Iterator[Expression]:
+        yield from filter(None, (self.trigger, self.delay, self.priority))
+        for update in self.updates:
+            yield from (update.value, update.factor)
+
+
+@dataclass(frozen=True)
+class Flux:
+    """A reaction over stored values. Boundary and constant species are left out of its sides."""
+
+    id: str
+    rate: Expression | None
+    reactants: Mapping[str, Expression]
+    products: Mapping[str, Expression]
+    reversible: bool = False
+    fast: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Equations:
+    """A model with its functions, assignment rules and `rateOf` written out.
+
+    Every expression is in core operators, `time` and `delay`, and each `Symbol` in it is a stored
+    value. A species is stored as an amount, unless a rate rule moves its concentration. Numbers
+    that `Model.with_values` can change stay symbols, so compiled code outlives such a change.
+    """
+
+    label: str
+    initial: Mapping[str, float]
+    """Every stored value at time 0. An algebraic variable's is only a first guess."""
+    fluxes: tuple[Flux, ...]
+    conversion_factors: Mapping[str, Expression] = field(default_factory=dict)
+    """For the species that have one: the amount gained for each unit of a reaction's extent."""
+    rate_rules: Mapping[str, Expression] = field(default_factory=dict)
+    algebraic_rules: tuple[Expression, ...] = ()
+    algebraic_variables: tuple[str, ...] = ()
+    events: tuple[EventRule, ...] = ()
+    constraints: tuple[tuple[Expression, str | None], ...] = ()
+    meanings: Mapping[str, Expression]
+    """What each symbol of the model means, reactions included."""
+    amounts: Mapping[str, Expression]
+    concentrations: Mapping[str, Expression]
+    assumptions: tuple[str, ...] = ()
+    unset: frozenset[str] = frozenset()
+    """The stored values that the model gives no value, or that start from such a one."""
+
+    @functools.cached_property
+    def reacting(self) -> tuple[str, ...]:
+        """The species that take part in reactions, in the model's order."""
+        involved = {id for flux in self.fluxes for id in (*flux.reactants, *flux.products)}
+        return tuple(id for id in self.initial if id in involved)
+
+    @functools.cached_property
+    def derivatives(self) -> Mapping[str, Expression]:
+        """The rate of change of each stored value that reactions or a rate rule move."""
+        return {**net_rates(self.fluxes, self.conversion_factors), **self.rate_rules}
+
+    @functools.cached_property
+    def constants(self) -> Mapping[str, float]:
+        """The stored values that nothing changes."""
+        updated = {update.variable for event in self.events for update in event.updates}
+        varying = {*self.reacting, *self.rate_rules, *self.algebraic_variables, *updated}
+        return {id: value for id, value in self.initial.items() if id not in varying}
+
+    def expressions(self) -> Iterator[Expression]:
+        """All that decides how the stored values move."""
+        yield from self.derivatives.values()
+        yield from self.algebraic_rules
+        for event in self.events:
+            yield from event.expressions()
+
+    def check_solvable(self) -> None:
+        """Refuse equations that need a missing value, and warn of what was assumed."""
+        if self.unset:
+            needed = {*symbols_in(*self.expressions()), *self.derivatives} & self.unset
+            if needed:
+                raise Error(
+                    f"{self.label}: no value is given for {listing(sorted(needed))}. "
+                    "Set it in the file, with `with_values`, or with --set ID=VALUE."
+                )
+        for assumption in self.assumptions:
+            warn(f"{self.label}: {assumption}")
+
+
+def net_rates(
+    fluxes: tuple[Flux, ...], conversion_factors: Mapping[str, Expression]
+) -> dict[str, Expression]:
+    """How fast these reactions together change the amount of each of their species."""
+    terms: dict[str, list[Expression]] = {}
+    for flux in fluxes:
+        for id in {**flux.reactants, **flux.products}:
+            made, used = flux.products.get(id), flux.reactants.get(id)
+            own = terms.setdefault(id, [])
+            if flux.rate is not None and made is not used:
+                own += [made * flux.rate] if made else []
+                own += [-(used * flux.rate)] if used else []
+    return {id: total(own) * conversion_factors.get(id, 1.0) for id, own in terms.items()}

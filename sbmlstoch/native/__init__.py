@@ -1,0 +1,1 @@
+"""Expression trees as machine code."""

@@ -1,0 +1,41 @@
+"""Calls from numba kernels into a model's code.
+
+The address is data, so a kernel is compiled once and its cache serves all models. The caller keeps
+the program alive, and passes contiguous arrays of floats.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    operands = [
+        context.make_array(kind)(context, builder, value).data
+        if isinstance(kind, types.Array)
+        else value
+        for kind, value in zip(signature.args[1:], arguments[1:], strict=True)
+    ]
+    void = signature.return_type is types.void
+    returns = ir.VoidType() if void else context.get_value_type(signature.return_type)
+    callee = ir.FunctionType(returns, [operand.type for operand in operands])
+    result = builder.call(builder.inttoptr(arguments[0], callee.as_pointer()), operands)
+    return context.get_dummy_value() if void else result
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _compute_all(typing: Any, address: Any, time: Any, values: Any, out: Any) -> Any:
+    return types.void(types.int64, types.float64, values, out), _call
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _compute_one(typing: Any, address: Any, index: Any, time: Any, values: Any) -> Any:
+    return types.float64(types.int64, types.int64, types.float64, values), _call
+
+
+compute_all: Any = _compute_all
+"""compute_all(program.address, time, values, out)"""
+compute_one: Any = _compute_one
+"""compute_one(menu.address, index, time, values) -> float"""

@@ -1,0 +1,33 @@
+"""LLVM's intermediate code to machine code for this processor."""
+
+import functools
+
+import llvmlite.binding as llvm
+
+
+@functools.cache
+def _host() -> tuple[llvm.Target, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    features = llvm.get_host_cpu_features().flatten()
+    return llvm.Target.from_triple(llvm.get_process_triple()), llvm.get_host_cpu_name(), features
+
+
+class MachineCode:
+    """A compiled function, valid at `address` for as long as this object lives.
+
+    `effort` runs from 0, the quickest to compile, to 3, the quickest to run.
+    """
+
+    def __init__(self, source: str, effort: int) -> None:
+        target, cpu, features = _host()
+        machine = target.create_target_machine(cpu, features, opt=effort, jit=True)
+        # A context of its own is freed with the code; the global one only grows.
+        module = llvm.parse_assembly(source, llvm.create_context())
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        if effort > 1:
+            passes = llvm.create_pass_builder(machine, llvm.PipelineTuningOptions(effort))
+            passes.getModulePassManager().run(module, passes)
+        self._engine = llvm.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("entry")

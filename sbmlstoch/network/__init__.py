@@ -1,0 +1,1 @@
+"""Stoichiometry, conservation laws and the graph of complexes."""

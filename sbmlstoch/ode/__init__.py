@@ -1,0 +1,1 @@
+"""Deterministic integration, steady states and the linear noise approximation."""

@@ -1,0 +1,1 @@
+"""Sample paths and ensembles of them."""

@@ -1,0 +1,48 @@
+"""The look that all plots share."""
+
+import io
+import math
+from types import MethodType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# The Okabe-Ito colours, which stay apart under colour blindness.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
+
+
+def color(index: int) -> str:
+    return COLORS[index % len(COLORS)]
+
+
+def label(text: object) -> str:
+    """A user's text as matplotlib shows it literally: no mathematics, and not left off a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def panels(
+    count: int = 1, *, columns: int = 3, size: tuple[float, float] | None = None
+) -> tuple["Figure", list["Axes"]]:
+    """A figure of `count` panels, each `size` inches. It needs no screen and no pyplot."""
+    from matplotlib.figure import Figure
+
+    columns = max(1, min(columns, count))
+    rows = max(1, math.ceil(count / columns))
+    width, height = size or ((6.4, 4.0) if count == 1 else (3.8, 2.8))
+    figure = Figure(figsize=(width * columns, height * rows), dpi=120, layout="constrained")
+    # A notebook shows the figure through this, even where pyplot was never imported.
+    figure._repr_png_ = MethodType(png, figure)  # type: ignore[attr-defined]
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.set_prop_cycle(color=COLORS)
+    return figure, axes
+
+
+def png(figure: "Figure") -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png")
+    return image.getvalue()

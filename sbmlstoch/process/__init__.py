@@ -1,0 +1,1 @@
+"""The stochastic reading of a model: counts, channels and propensities."""

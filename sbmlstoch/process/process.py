@@ -1,0 +1,151 @@
+"""The jump process: the one stochastic reading of a model."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from sbmlstoch.display import Block, Bullets, Displayed, Heading, Table, counted
+from sbmlstoch.errors import Error, listing, unknown
+from sbmlstoch.model.equations import Equations, EventRule
+from sbmlstoch.model.expression import (
+    Apply,
+    Expression,
+    Symbol,
+    apply,
+    choose,
+    substitution,
+    symbols_in,
+    uses,
+)
+from sbmlstoch.model.formula import reaction_formula
+from sbmlstoch.model.lowering import lower
+from sbmlstoch.model.model import Model
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One direction of a reaction."""
+
+    id: str
+    reaction: str
+    reactants: Mapping[str, int]
+    products: Mapping[str, int]
+    law: Expression
+    """The propensity wherever the reactants are there."""
+    needs: Mapping[str, int]
+    """The reactants to test for: those whose lack does not make the law vanish by itself."""
+    limit: Expression
+    """The rate for large numbers, with A^2 in place of A*(A - 1)."""
+    rate_constant: Expression | None
+    """Under mass action, c in c*A*(A - 1)*B for 2 A + B. It reads no count, but it may vary."""
+
+    @functools.cached_property
+    def change(self) -> Mapping[str, int]:
+        """The jump, for the species that it changes."""
+        involved = {**self.reactants, **self.products}
+        net = {id: self.products.get(id, 0) - self.reactants.get(id, 0) for id in involved}
+        return {id: step for id, step in net.items() if step}
+
+    @functools.cached_property
+    def propensity(self) -> Expression:
+        """The firing rate in any state of whole counts: the law, or 0 without the reactants."""
+        tests = [apply("geq", Symbol(id), number) for id, number in self.needs.items()]
+        if not tests:
+            return self.law
+        return choose(tests[0] if len(tests) == 1 else Apply("and", tests), self.law, 0)
+
+    @property
+    def equation(self) -> str:
+        return reaction_formula(self.reactants.items(), self.products.items())
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class JumpProcess(Displayed):
+    """Whole counts, one-way channels and their propensities. Made by `jump_process`.
+
+    Its expressions are in core operators and time. Each symbol is a key of `initial`: the count of
+    one of `species`, or else a value in the model's own units.
+    """
+
+    model: Model
+    molecules_per_unit: float
+    species: tuple[str, ...]
+    """The species that are counted: those that take part in reactions."""
+    initial: Mapping[str, float]
+    """Every stored value at time 0, the counts first and in the order of `species`."""
+    channels: tuple[Channel, ...]
+    rate_rules: Mapping[str, Expression]
+    events: tuple[EventRule, ...]
+    """A count that an event assigns is rounded to the nearest whole number, halves to even."""
+    observables: Mapping[str, Expression]
+    """What results report: every species in molecules, and every other variable that varies."""
+    limit: Equations
+    """The equations for large numbers, in molecules."""
+    decisions: tuple[str, ...]
+    options: Mapping[str, object]
+    """The arguments of `jump_process` that give this reading again."""
+
+    @property
+    def label(self) -> str:
+        return self.model.label
+
+    @property
+    def constants(self) -> Mapping[str, float]:
+        """The stored values that nothing changes."""
+        return self.limit.constants
+
+    @functools.cached_property
+    def time_dependent(self) -> bool:
+        """Whether a propensity can move between jumps, through time or through a rate rule."""
+        laws = [channel.law for channel in self.channels]
+        return uses("time", *laws) or any(id in self.rate_rules for id in symbols_in(*laws))
+
+    def with_values(self, values: Mapping[str, float]) -> "JumpProcess":
+        """The same reading of `model.with_values(values)`, at the same scale."""
+        from sbmlstoch.process.reading import read_process
+
+        return read_process(self.model.with_values(values), **self.options)  # type: ignore[arg-type]
+
+    def observable(self, id: str) -> Expression:
+        if id not in self.observables:
+            raise unknown("species or variable", id, self.observables, self.label)
+        return self.observables[id]
+
+    def condition(self, text: str) -> Expression:
+        """A condition such as 'A == 0 || B >= 10' as an expression, with species in molecules."""
+        from sbmlstoch.sbml.infix import parse_condition
+
+        meanings = {**self.limit.meanings, **self.observables}
+        parsed = lower(parse_condition(text, meanings))
+        return substitution({Symbol(id): meanings[id] for id in symbols_in(parsed)})(parsed)
+
+    def propensity_error(
+        self, channel: int, value: float, state: Mapping[str, float], time: float | None = None
+    ) -> Error:
+        """The error for a propensity that is negative, infinite or not a number in this state."""
+        reaction, law = self.channels[channel].reaction, self.channels[channel].law
+        read = [id for id in symbols_in(law) if id in state and id not in self.constants]
+        place = [f"{id} = {state[id]:g}" for id in read]
+        place += [] if time is None else [f"time = {time:g}"]
+        advice = "Check the law and its parameters."
+        if value < 0:
+            advice = (
+                "If a negative rate means that it runs backwards, pass "
+                f"reversible=[{reaction!r}] to jump_process, or --reversible {reaction}."
+            )
+        where = f" at {listing(place)}" if place else ""
+        return Error(
+            f"{self.label}: the propensity of reaction {reaction!r} is {value:g}{where}. {advice}"
+        )
+
+    def _blocks(self) -> Iterator[Block]:
+        sizes = (
+            counted(len(self.species), "species", "species"),
+            counted(len(self.channels), "channel"),
+        )
+        yield Heading(f"Jump process of {self.model.id}: {', '.join(sizes)}")
+        rows = [(channel.id, channel.equation, str(channel.law)) for channel in self.channels]
+        yield Table(("channel", "jump", "propensity"), rows)
+        yield "Start: " + ", ".join(f"{id} = {self.initial[id]:.0f}" for id in self.species)
+        yield Heading("Decisions")
+        yield Bullets(self.decisions)

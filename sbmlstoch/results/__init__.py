@@ -1,0 +1,1 @@
+"""Time courses, ensembles and distributions, with their tables and plots."""

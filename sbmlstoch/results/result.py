@@ -1,0 +1,58 @@
+"""What every result offers."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sbmlstoch.display import Displayed
+from sbmlstoch.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
+
+Settings = Mapping[str, str | int | float]
+
+
+def recorded(**settings: str | int | float | None) -> Settings:
+    """The settings that made a result, with this version. NetCDF has no None and no booleans."""
+    kept = {k: int(v) if isinstance(v, bool) else v for k, v in settings.items() if v is not None}
+    return {**kept, "version": __version__}
+
+
+def plain(value: Any) -> Any:
+    """Arrays and NumPy numbers as strict JSON takes them, with None for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Result(Displayed):
+    """A result prints, plots, converts to tables, and records how it was made."""
+
+    settings: Settings
+    """The model, method, tolerances, seed and version, as far as they apply."""
+
+    @abstractmethod
+    def to_xarray(self) -> "Dataset":
+        """The result as labelled arrays, with `settings` as attributes."""
+
+    @abstractmethod
+    def to_dataframe(self) -> "DataFrame":
+        """The main table of the result."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """A summary in plain values, ready for JSON."""
+
+    @abstractmethod
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the result."""

@@ -1,0 +1,1 @@
+"""What combines solvers: comparison, the Poisson check and fitting."""
