@@ -1,0 +1,91 @@
+"""The contract between the driver of an ensemble and the engines that make its paths."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.model.expression import Expression
+from sbmlstoch.process.process import JumpProcess
+
+MAX_STEPS = 10**9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Job:
+    """All that decides the paths. It is picklable, and its arguments have been checked."""
+
+    process: JumpProcess
+    times: Floats
+    seed: int
+    method: str = "direct"
+    options: Mapping[str, float] = field(default_factory=dict)
+    """Those of the method's options that the user gave."""
+    stop: Expression | None = None
+    """A run ends at the first time, 0 included, at which this holds."""
+    max_steps: int = MAX_STEPS
+    """For each run; see `failures.runaway`."""
+
+    @functools.cached_property
+    def layout(self) -> tuple[str, ...]:
+        """All stored values: the counts, then the others that vary, then the constants."""
+        return tuple(dict.fromkeys([*self.varying, *self.process.initial]))
+
+    @functools.cached_property
+    def varying(self) -> tuple[str, ...]:
+        """The stored values that a block records. They are the start of `layout`."""
+        counts, constants = set(self.process.species), self.process.constants
+        return tuple(id for id in self.process.initial if id in counts or id not in constants)
+
+    @functools.cached_property
+    def initial(self) -> Floats:
+        """The stored values at time 0, in the order of `layout`. Copy it before changing it."""
+        return np.array([self.process.initial[id] for id in self.layout], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Room for the runs `first`, `first + 1` and so on. The arrays are C-contiguous."""
+
+    first: int
+    values: Floats
+    """(runs, times, varying): the state after all that happens up to and at each time.
+
+    A run that has stopped repeats its last state.
+    """
+    stopped: Floats
+    """(runs,): when the stop condition first held. It comes filled with infinity."""
+    counts: Integers
+    """(runs, counters): the method's `counters` for each run. It comes filled with zeros."""
+
+    @classmethod
+    def empty(cls, job: Job, first: int, runs: int, counters: int) -> "Block":
+        values = np.empty((runs, len(job.times), len(job.varying)))
+        return cls(first, values, np.full(runs, np.inf), np.zeros((runs, counters), np.int64))
+
+    def __len__(self) -> int:
+        return len(self.stopped)
+
+    def part(self, start: int, end: int) -> "Block":
+        """A view of some of the runs, counted from the first of this block."""
+        rows = slice(start, end)
+        return Block(self.first + start, self.values[rows], self.stopped[rows], self.counts[rows])
+
+
+class Engine(Protocol):
+    """A method made ready for one job, by its module's `prepare(job)`."""
+
+    @property
+    def settings(self) -> Mapping[str, str | int | float]:
+        """What the result records: `engine`, and each option as it was given or chosen."""
+
+    def fill(self, block: Block, cancel: Integers) -> int:
+        """Simulate the block's runs, and return how many of the leading ones are complete.
+
+        Threads call this at once, so it keeps no state and works without the GIL. A run depends
+        on the job and its own index alone. Once `cancel[0]` is set, it returns within about
+        0.1 s; only then may runs be left. It raises `RunFailure` for the first run that fails.
+        """

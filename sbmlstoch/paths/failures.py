@@ -1,0 +1,78 @@
+"""The ways in which a run can fail, and what the user is told."""
+
+from typing import Any
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import Error, LimitError
+from sbmlstoch.model.evaluation import evaluator
+from sbmlstoch.paths.engine import Job
+
+LARGEST_COUNT = 2.0**53
+"""From here on a float cannot count by ones, so a run that reaches it fails."""
+REVIEW_STEPS = 2**22
+"""A run is tested with `runaway` at each multiple of this many steps, and at `max_steps`."""
+
+
+class RunFailure(Exception):
+    """The run with this index cannot go on. The driver raises `error` of the first such run."""
+
+    def __init__(self, run: int, error: Error) -> None:
+        super().__init__(run, error)
+        self.run, self.error = run, error
+
+
+def runaway(steps: Any, pace: Any, time: Any, end: Any, max_steps: Any) -> Any:
+    """Whether a run has used up its steps, or does not slow down and would need ten times more.
+
+    `pace` is the present number of steps in a unit of time: the total propensity, or 1 / step.
+    This is plain arithmetic, so that numba and the vector engine can both compile it.
+    """
+    return (steps >= max_steps) | ((pace * time >= steps) & (pace * (end - time) > 10 * max_steps))
+
+
+def bad_propensity(job: Job, time: float, values: Floats) -> Error:
+    """The error for a state in which a propensity is negative or not finite, or their sum is not.
+
+    Here and below, `values` starts with the values of `job.varying`.
+    """
+    process, state = job.process, _state(job, values)
+    value_of = evaluator(state, time)
+    rates = [float(value_of(channel.propensity)) for channel in process.channels]
+    bad = [index for index, rate in enumerate(rates) if not 0 <= rate < float("inf")]
+    if bad:
+        return process.propensity_error(bad[0], rates[bad[0]], state, time)
+    return Error(
+        f"{process.label}: the propensities at time {time:g} have no finite, positive sum. "
+        "Check the laws and their parameters."
+    )
+
+
+def count_too_large(job: Job, time: float, values: Floats) -> Error:
+    id, count = _largest_count(job, values)
+    return LimitError(
+        f"{job.process.label}: the count of {id} is {count:g} at time {time:g}, and whole numbers "
+        "are exact only below 2^53. Simulate a shorter time or fewer molecules "
+        "(molecules_per_unit), or use solve_ode."
+    )
+
+
+def too_many_steps(job: Job, time: float, values: Floats, steps: float) -> Error:
+    """The error for a run of which `runaway` holds."""
+    id, count = _largest_count(job, values)
+    return LimitError(
+        f"{job.process.label}: a run took {steps:,.0f} steps to reach time {time:g} of "
+        f"{job.times[-1]:g}, where {id} = {count:g}, and would not end within "
+        f"max_steps={job.max_steps:,}. The model explodes, or is too fast for this method. "
+        "Simulate a shorter time or fewer molecules (molecules_per_unit), end runs with a stop "
+        "condition, try a leaping method or solve_ode, or raise max_steps."
+    )
+
+
+def _state(job: Job, values: Floats) -> dict[str, float]:
+    return {**job.process.initial, **dict(zip(job.varying, map(float, values), strict=False))}
+
+
+def _largest_count(job: Job, values: Floats) -> tuple[str, float]:
+    state = _state(job, values)
+    counts = [(id, state[id]) for id in job.process.species or job.varying]
+    return max(counts, key=lambda count: count[1], default=("time", 0.0))

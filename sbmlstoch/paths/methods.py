@@ -1,0 +1,78 @@
+"""The table of methods: what each one supports, and where its engine lives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+
+from sbmlstoch.arguments import checked_positive
+from sbmlstoch.errors import Error, listing, unknown
+from sbmlstoch.paths.engine import Engine, Job
+from sbmlstoch.process.process import JumpProcess
+
+FEATURES = frozenset({"events", "time dependence", "rate rules", "a stop condition"})
+_OPTION_LIMITS = {"step": float("inf"), "epsilon": 1.0, "theta": 1.0}
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to make paths. Its module has a function `prepare(job) -> Engine`."""
+
+    name: str
+    module: str
+    exact: bool = False
+    options: tuple[str, ...] = ()
+    supports: frozenset[str] = FEATURES
+    counters: tuple[str, ...] = ("jumps",)
+    """What is counted for each run. The first is the work: jumps, or else steps."""
+    cautions: Mapping[str, str] = field(default_factory=dict)
+    """For a counter, the warning to give where its total is not 0; `{count}` is that total."""
+
+    def prepare(self, job: Job) -> Engine:
+        engine: Engine = import_module(f"sbmlstoch.paths.{self.module}").prepare(job)
+        return engine
+
+    def checked_options(self, **options: float | None) -> dict[str, float]:
+        """The options that were given, all of which this method must take."""
+        given = {name: value for name, value in options.items() if value is not None}
+        for name in given:
+            if name not in self.options:
+                takers = listing(m.name for m in METHODS.values() if name in m.options)
+                raise Error(f"The method {self.name} takes no {name}; that is for {takers}.")
+        return {name: checked_positive(name, v, _OPTION_LIMITS[name]) for name, v in given.items()}
+
+    def check_supports(self, process: JumpProcess, stops: bool) -> None:
+        present = {
+            "events": bool(process.events),
+            "time dependence": process.time_dependent,
+            "rate rules": bool(process.rate_rules),
+            "a stop condition": stops,
+        }
+        needed = {feature for feature, there in present.items() if there}
+        if lacking := needed - self.supports:
+            able = listing(m.name for m in METHODS.values() if needed <= m.supports)
+            raise Error(
+                f"{process.label}: the method {self.name} cannot handle "
+                f"{listing(sorted(lacking))}. The methods that can are {able}."
+            )
+
+
+METHODS = {
+    method.name: method
+    for method in [
+        Method("direct", "choice", exact=True),
+        Method("first_reaction", "first_reaction", exact=True),
+        Method("next_reaction", "next_reaction", exact=True),
+        Method("fixed_step", "fixed_step", options=("step",)),
+        Method("tau_leap", "tau_leap", options=("step", "epsilon")),
+        Method("midpoint", "midpoint", options=("step", "epsilon")),
+        Method("post_leap", "post_leap", options=("step", "epsilon")),
+        Method("langevin", "langevin", options=("step",)),
+        Method("weak_trapezoidal", "weak_trapezoidal", options=("step", "theta")),
+    ]
+}
+
+
+def method_named(name: str) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        raise unknown("method", name, METHODS)
+    return METHODS[name]
