@@ -1,0 +1,78 @@
+"""Plots of distributions in one and two dimensions."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sbmlstoch import plotting
+from sbmlstoch.arguments import Floats
+from sbmlstoch.results.distribution import Distribution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_PANELS = 12
+_MOST_BINS = 400
+_VISIBLE = 1e-4
+"""The share of the highest probability below which a tail is left out of view."""
+
+
+def plot_marginals(distribution: Distribution, ids: Sequence[str]) -> "Figure":
+    varying = [id for id in distribution.ids if distribution.std(id) > 0]
+    ids = ids or (varying or distribution.ids)[:MOST_PANELS]
+    figure, axes = plotting.panels(len(ids))
+    for index, (id, panel) in enumerate(zip(ids, axes, strict=True)):
+        draw_marginal(panel, distribution, id, plotting.color(index))
+    figure.suptitle(_title(distribution))
+    return figure
+
+
+def draw_marginal(panel: "Axes", distribution: Distribution, id: str, color: str) -> None:
+    values, probabilities = distribution.histogram(id)
+    edges = bin_edges(values, probabilities)
+    heights, _ = np.histogram(values, edges, weights=probabilities)
+    panel.stairs(heights, edges, fill=True, color=color, alpha=0.8)
+    panel.set(xlabel=plotting.label(id), ylabel="probability")
+    _whole_ticks(panel, "x", values)
+
+
+def plot_joint(distribution: Distribution, first: str, second: str) -> "Figure":
+    from matplotlib.colors import PowerNorm
+
+    histograms = distribution.histogram(first), distribution.histogram(second)
+    edges = [bin_edges(*histogram) for histogram in histograms]
+    heights, _, _ = np.histogram2d(
+        distribution[first], distribution[second], edges, weights=distribution.probabilities
+    )
+    figure, [panel] = plotting.panels(size=(5.6, 4.4))
+    mesh = panel.pcolormesh(*edges, heights.T, cmap="Blues", norm=PowerNorm(0.5), rasterized=True)
+    figure.colorbar(mesh, label="probability")
+    panel.set(xlabel=plotting.label(first), ylabel=plotting.label(second))
+    for axis, (values, _) in zip("xy", histograms, strict=True):
+        _whole_ticks(panel, axis, values)
+    figure.suptitle(_title(distribution))
+    return figure
+
+
+def bin_edges(values: Floats, probabilities: Floats) -> Floats:
+    """Bins over the visible part of a histogram: one a value, unless there are too many."""
+    shown = values[np.isfinite(values) & (probabilities >= _VISIBLE * probabilities.max(initial=0))]
+    if len(shown) < 2:
+        return np.arange(-1.5, 2) + shown.sum()
+    span, step = shown[-1] - shown[0], np.diff(shown).min()
+    if (shown == np.rint(shown)).all():
+        step = 1.0
+    width = step * np.ceil(span / step / _MOST_BINS)
+    return np.asarray(shown[0] - step / 2 + width * np.arange((span + step / 2) // width + 2))
+
+
+def _whole_ticks(panel: "Axes", axis: str, values: Floats) -> None:
+    if (values == np.rint(values)).all():
+        panel.locator_params(axis, integer=True)  # type: ignore[arg-type]
+
+
+def _title(distribution: Distribution) -> str:
+    when = "" if np.isnan(distribution.time) else f" at time {distribution.time:g}"
+    return plotting.label(distribution.process.model.id) + when
