@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from sbmlstoch.display import Block, Bullets, Displayed, Heading, Table, counted
 from sbmlstoch.errors import Error, listing, unknown
@@ -80,19 +81,20 @@ class JumpProcess(Displayed):
     observables: Mapping[str, Expression]
     """What results report: every species in molecules, and every other variable that varies."""
     limit: Equations
-    """The equations for large numbers, in molecules."""
+    """The equations for large numbers, in molecules. Their start is not rounded."""
     decisions: tuple[str, ...]
-    options: Mapping[str, object]
+    options: Mapping[str, Any]
     """The arguments of `jump_process` that give this reading again."""
 
     @property
     def label(self) -> str:
         return self.model.label
 
-    @property
+    @functools.cached_property
     def constants(self) -> Mapping[str, float]:
-        """The stored values that nothing changes."""
-        return self.limit.constants
+        """The stored values besides the counts that nothing changes."""
+        counted = set(self.species)
+        return {id: value for id, value in self.limit.constants.items() if id not in counted}
 
     @functools.cached_property
     def time_dependent(self) -> bool:
@@ -102,9 +104,9 @@ class JumpProcess(Displayed):
 
     def with_values(self, values: Mapping[str, float]) -> "JumpProcess":
         """The same reading of `model.with_values(values)`, at the same scale."""
-        from sbmlstoch.process.reading import read_process
+        from sbmlstoch.process.reading import jump_process
 
-        return read_process(self.model.with_values(values), **self.options)  # type: ignore[arg-type]
+        return jump_process(self.model.with_values(values), **self.options)
 
     def observable(self, id: str) -> Expression:
         if id not in self.observables:

@@ -1,0 +1,89 @@
+"""The directions in which each reaction runs, read from its law."""
+
+import functools
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+from sbmlstoch.model.equations import Equations, Flux
+from sbmlstoch.model.expression import ZERO, Expression
+from sbmlstoch.model.factors import Factoring
+from sbmlstoch.model.mass_action import Orders, orders
+from sbmlstoch.model.signs import sign_test
+from sbmlstoch.model.splitting import Split, Splitting
+
+
+@dataclass(frozen=True, eq=False)
+class Direction:
+    """One way of a reaction. Its sides hold positive stoichiometries, as at time 0.
+
+    Boundary and constant species are left out, and conversion factors are not applied.
+    """
+
+    reaction: str
+    backward: bool
+    reactants: Mapping[str, float]
+    products: Mapping[str, float]
+    rate: Expression | None
+    """In extent per time; None where the reaction has no law."""
+    by_sign: bool
+    """Whether the rate is only the positive or negative part of a law that cannot be split."""
+    variable_stoichiometry: bool
+    _factoring: Factoring
+    _molecule: float
+
+    @functools.cached_property
+    def orders(self) -> Orders:
+        return orders(self._factoring, self.rate or ZERO, self.reactants, self._molecule)
+
+    @property
+    def rate_constant(self) -> Expression | None:
+        """Under mass action, c in c*A^2*B or c*A*(A - 1)*B for 2 A + B, with amounts A and B.
+
+        It reads no reacting species, but it may vary in time, and it may be 0.
+        """
+        return self.orders.rest.expression() if self.rate and self.orders.mass_action else None
+
+
+def directions(
+    equations: Equations, *, reversible: Collection[str] = (), molecule: float = 1.0
+) -> tuple[Direction, ...]:
+    """Each reaction's directions, forward first. A reaction without a law follows its flag.
+
+    `reversible` names reactions to read as reversible whatever their flag, and `molecule` is the
+    amount of one molecule.
+    """
+    factoring = Factoring(equations)
+    two_way = {f.id: f.rate for f in equations.fluxes if f.reversible or f.id in reversible}
+    sign = sign_test(equations, filter(None, two_way.values()))
+
+    def directions_of(flux: Flux) -> Iterator[Direction]:
+        reactants, products = _sides(flux, factoring)
+        coefficients = (*flux.reactants.values(), *flux.products.values())
+        variable = not all(map(factoring.is_constant, coefficients))
+        rates: dict[bool, Expression | None] = {False: flux.rate}
+        split = Split(ZERO, ZERO, by_sign=False)
+        if flux.id in two_way and flux.rate is None:
+            rates[True] = None
+        elif flux.id in two_way and flux.rate is not None:
+            split = Splitting(factoring, sign, reactants, products, molecule).split(flux.rate)
+            if split.backward is not ZERO:
+                both = {False: split.forward, True: split.backward}
+                rates = {backward: rate for backward, rate in both.items() if rate is not ZERO}
+        for backward, rate in rates.items():
+            sides = (products, reactants) if backward else (reactants, products)
+            yield Direction(
+                flux.id, backward, *sides, rate, split.by_sign, variable, factoring, molecule
+            )
+
+    return tuple(direction for flux in equations.fluxes for direction in directions_of(flux))
+
+
+def _sides(flux: Flux, factoring: Factoring) -> tuple[dict[str, float], dict[str, float]]:
+    """The stoichiometries as numbers; a negative one moves to the other side."""
+    sides: tuple[dict[str, float], dict[str, float]] = {}, {}
+    for place, side in enumerate((flux.reactants, flux.products)):
+        for id, coefficient in side.items():
+            if number := factoring.initial_value(coefficient):
+                home = sides[1 - place if number < 0 else place]
+                home[id] = home.get(id, 0) + abs(number)
+    return sides

@@ -1,0 +1,96 @@
+"""From the directions of reactions to channels with propensities."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from sbmlstoch.errors import Error
+from sbmlstoch.model.directions import Direction
+from sbmlstoch.model.expression import Expression, Symbol, product
+from sbmlstoch.model.factors import Product
+from sbmlstoch.process.counts import is_whole
+from sbmlstoch.process.process import Channel
+
+_MOST_DIGITS = 250
+
+
+@dataclass(frozen=True)
+class ChannelMaker:
+    label: str
+    scale: float
+    """Molecules in one unit of substance."""
+    firings: float
+    """Firings in one unit of extent."""
+    weights: Mapping[str, float]
+    """Molecules for each unit of stoichiometry, where a conversion factor makes it other than 1."""
+    in_counts: Callable[[Expression], Expression]
+    combinatorial: bool
+
+    def corrected(self, direction: Direction) -> dict[str, int]:
+        """The reactants whose A^n becomes A*(A - 1)*...*(A - n + 1)."""
+        if not self.combinatorial:
+            return {}
+        powers = direction.orders.powers.items()
+        return {id: n for id, n in powers if n > 1 and id not in self.weights}
+
+    def channel(self, direction: Direction) -> Channel:
+        assert direction.rate is not None
+        if direction.variable_stoichiometry:
+            raise Error(
+                f"{self.label}: the stoichiometry of reaction {direction.reaction!r} changes over "
+                "time, so it has no fixed jump. Make it constant, or solve the ODE."
+            )
+        reactants = self._whole(direction, direction.reactants)
+        orders, corrected = direction.orders, self.corrected(direction)
+        falling = {**corrected, **orders.counting}
+        law = limit = self.firings * self.in_counts(direction.rate)
+        needs, rate_constant = reactants, None
+        if orders.mass_action or falling:
+            exponents = {
+                id: n for id, n in direction.reactants.items() if id in {*orders.powers, *falling}
+            }
+            factor = self._scale_factor(direction, sum(exponents.values()))
+            rest = self.in_counts((Product(factor) * orders.rest).expression())
+            limit = product([rest, *(Symbol(id) ** n for id, n in exponents.items())])
+            law = product(
+                [rest, *(f for id, n in exponents.items() for f in _factors(id, n, id in falling))]
+            )
+            if orders.mass_action:
+                needs = {id: n for id, n in reactants.items() if n > falling.get(id, 1)}
+                rate_constant = None if needs or reactants != direction.reactants else rest
+        return Channel(
+            id=f"{direction.reaction}.reverse" if direction.backward else direction.reaction,
+            reaction=direction.reaction,
+            reactants=reactants,
+            products=self._whole(direction, direction.products),
+            law=law,
+            needs=needs,
+            limit=limit,
+            rate_constant=rate_constant,
+        )
+
+    def _scale_factor(self, direction: Direction, order: float) -> float:
+        if abs((order - 1) * math.log10(self.scale)) > _MOST_DIGITS:
+            raise Error(
+                f"{self.label}: at this scale the rate constant of reaction {direction.reaction!r}, "
+                f"of order {order:g}, is beyond double precision. Choose a molecules_per_unit "
+                "nearer to 1."
+            )
+        return float(self.firings / self.scale * self.scale ** (1 - order))
+
+    def _whole(self, direction: Direction, side: Mapping[str, float]) -> dict[str, int]:
+        numbers = {id: number * self.weights.get(id, 1) for id, number in side.items()}
+        for id, number in numbers.items():
+            if not (is_whole(number) and number > 0):
+                cause = " with its conversion factor" if id in self.weights else ""
+                raise Error(
+                    f"{self.label}: reaction {direction.reaction!r} has the stoichiometry "
+                    f"{number:g} for {id!r}{cause}, and molecules come whole. Multiply its "
+                    "stoichiometries up to whole numbers and divide its law by the same, or solve "
+                    "the ODE."
+                )
+        return {id: round(number) for id, number in numbers.items()}
+
+
+def _factors(id: str, number: float, falling: bool) -> list[Expression]:
+    return [Symbol(id) - step for step in range(int(number))] if falling else [Symbol(id) ** number]
