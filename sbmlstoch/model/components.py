@@ -14,6 +14,8 @@ class Metadata:
     sbo_term: int | None = None
     notes: str | None = None
     annotation: str | None = None
+    id: str | None = None
+    """The id of a part that mathematics cannot refer to, such as a rule."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,3 +133,6 @@ class Event(Component):
     initial_value: bool = True
     persistent: bool = True
     values_from_trigger_time: bool = True
+    trigger_metadata: Metadata = Metadata()
+    delay_metadata: Metadata = Metadata()
+    priority_metadata: Metadata = Metadata()

@@ -55,6 +55,10 @@ class Model(Displayed):
     horizon: float | None = None
     """The time to run to where the user names none."""
     metadata: Metadata = field(default_factory=Metadata)
+    container_metadata: tuple[tuple[str, Metadata], ...] = ()
+    """That of the elements `sbml`, `listOfSpecies` and the like, by their tags."""
+    omitted: tuple[str, ...] = field(default=(), compare=False)
+    """What the file holds and the model does not, such as a layout. No solver would use it."""
     source: str = field(default="", compare=False)
     """The file that the model came from."""
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import libsbml
@@ -24,6 +25,7 @@ from sbmlstoch.model.components import (
 )
 from sbmlstoch.model.expression import Expression
 from sbmlstoch.model.model import Model
+from sbmlstoch.sbml.annotations import fragment_of, split_horizon
 from sbmlstoch.sbml.syntax_trees import expression_of
 
 Element = Any  # a libsbml.SBase
@@ -52,6 +54,7 @@ class _Reading:
     def model(self, source: str) -> Model:
         element = self.element
         reactions = self._all(self._reaction, element.getListOfReactions())
+        horizon, annotation = split_horizon(element.getAnnotation())
         return Model(
             id=element.getId() or "model",
             compartments=self._all(self._compartment, element.getListOfCompartments()),
@@ -73,7 +76,8 @@ class _Reading:
             events=self._all(self._event, element.getListOfEvents()),
             constraints=self._all(self._constraint, element.getListOfConstraints()),
             conversion_factor=element.getConversionFactor() or None,
-            metadata=self._metadata(element),
+            horizon=horizon,
+            metadata=replace(self._metadata(element), annotation=annotation),
             source=source,
             **self._units(),
         )
@@ -86,8 +90,8 @@ class _Reading:
             name=element.getName() or None if self.level > 1 else None,
             metaid=element.getMetaId() or None,
             sbo_term=element.getSBOTerm() if element.isSetSBOTerm() else None,
-            notes=element.getNotesString() or None,
-            annotation=element.getAnnotationString() or None,
+            notes=fragment_of(element.getNotes()),
+            annotation=fragment_of(element.getAnnotation()),
         )
 
     def _units(self) -> dict[str, Any]:

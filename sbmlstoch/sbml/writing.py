@@ -1,0 +1,242 @@
+"""A `Model` as the text of an SBML file. The model must fit the edition: see `editions`."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from sbmlstoch.errors import Error
+from sbmlstoch.model.components import (
+    Assignment,
+    Compartment,
+    Event,
+    FunctionDefinition,
+    Metadata,
+    Parameter,
+    Reaction,
+    Species,
+    SpeciesReference,
+    UnitDefinition,
+)
+from sbmlstoch.model.expression import Expression, Symbol
+from sbmlstoch.model.model import Model
+from sbmlstoch.sbml.annotations import with_horizon
+from sbmlstoch.sbml.markup import Attribute, Tag
+from sbmlstoch.sbml.mathml import math_tag
+
+Edition = tuple[int, int]
+"""A level and a version."""
+
+NAMESPACES = {
+    (3, 2): "http://www.sbml.org/sbml/level3/version2/core",
+    (3, 1): "http://www.sbml.org/sbml/level3/version1/core",
+    (2, 4): "http://www.sbml.org/sbml/level2/version4",
+}
+_MOST_ELEMENTS = 5_000_000  # shared parts can make an expression exponentially long in writing
+_Children = Iterable[Tag | str | None]
+
+
+def sbml_text(model: Model, edition: Edition) -> str:
+    document = _Writing(model, edition).document()
+    if document.size > _MOST_ELEMENTS:
+        raise Error(f"{model.label}: written out, it has over {_MOST_ELEMENTS:,} XML elements.")
+    return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', *document.lines(), ""])
+
+
+class _Writing:
+    def __init__(self, model: Model, edition: Edition) -> None:
+        self.model, self.edition = model, edition
+        self.containers = dict(model.container_metadata)
+
+    def document(self) -> Tag:
+        model, namespace = self.model, NAMESPACES[self.edition]
+        annotation = with_horizon(model.metadata.annotation, model.horizon)
+        attributes = self._in_level_3(
+            substanceUnits=model.substance_units,
+            timeUnits=model.time_units,
+            volumeUnits=model.volume_units,
+            areaUnits=model.area_units,
+            lengthUnits=model.length_units,
+            extentUnits=model.extent_units,
+            conversionFactor=model.conversion_factor,
+        )
+        metadata = replace(model.metadata, annotation=annotation)
+        content = self._part("model", metadata, {"id": model.id, **attributes}, self._lists())
+        heading: dict[str, Attribute] = {
+            "xmlns": namespace,
+            **self._in_level_3(**{"xmlns:sbml": namespace}),
+            "level": self.edition[0],
+            "version": self.edition[1],
+        }
+        return self._part("sbml", self.containers.get("sbml", Metadata()), heading, [content])
+
+    def _lists(self) -> Iterator[Tag | None]:
+        model = self.model
+        yield self._list("FunctionDefinitions", map(self._function, model.functions))
+        yield self._list("UnitDefinitions", map(self._unit_definition, model.unit_definitions))
+        yield self._list("Compartments", map(self._compartment, model.compartments))
+        yield self._list("Species", map(self._species, model.species))
+        yield self._list("Parameters", map(self._parameter, model.parameters))
+        starts = self._assignments("initialAssignment", model.initial_assignments, "symbol")
+        yield self._list("InitialAssignments", starts)
+        rules = [
+            *self._assignments("assignmentRule", model.assignment_rules),
+            *self._assignments("rateRule", model.rate_rules),
+            *(self._formula("algebraicRule", r.metadata, r.math) for r in model.algebraic_rules),
+        ]
+        yield self._list("Rules", rules)
+        constraints = [
+            self._formula("constraint", c.metadata, c.math, {}, [c.message])
+            for c in model.constraints
+        ]
+        yield self._list("Constraints", constraints)
+        yield self._list("Reactions", map(self._reaction, model.reactions))
+        yield self._list("Events", map(self._event, model.events))
+
+    def _in_level_3(self, **attributes: Attribute) -> dict[str, Attribute]:
+        return attributes if self.edition[0] == 3 else {}
+
+    def _part(
+        self,
+        tag: str,
+        metadata: Metadata,
+        attributes: Mapping[str, Attribute],
+        children: _Children = (),
+    ) -> Tag:
+        """Before Level 3 Version 2, only what has an id of its own can have a name."""
+        named = self.edition == (3, 2) or "id" in attributes
+        described = {
+            **({"id": metadata.id, "name": metadata.name} if named else {}),
+            **attributes,
+            "metaid": metadata.metaid,
+            "sboTerm": None if metadata.sbo_term is None else f"SBO:{metadata.sbo_term:07}",
+        }
+        return Tag(tag, described, [metadata.notes, metadata.annotation, *children])
+
+    def _formula(
+        self,
+        tag: str,
+        metadata: Metadata,
+        math: Expression | None,
+        attributes: Mapping[str, Attribute] = {},
+        children: _Children = (),
+    ) -> Tag:
+        return self._part(tag, metadata, attributes, [math_tag(math) if math else None, *children])
+
+    def _list(self, contents: str, parts: Iterable[Tag], inner: bool = False) -> Tag | None:
+        tag, children = f"listOf{contents}", list(parts)
+        metadata = Metadata() if inner else self.containers.get(tag, Metadata())
+        return self._part(tag, metadata, {}, children) if children else None
+
+    def _function(self, function: FunctionDefinition) -> Tag:
+        math = math_tag(function.body, function.parameters) if function.body else None
+        return self._part("functionDefinition", function.metadata, {"id": function.id}, [math])
+
+    def _unit_definition(self, definition: UnitDefinition) -> Tag:
+        units = [
+            self._part(
+                "unit",
+                u.metadata,
+                {
+                    "kind": u.kind,
+                    "exponent": u.exponent,
+                    "scale": u.scale,
+                    "multiplier": u.multiplier,
+                },
+            )
+            for u in definition.units
+        ]
+        content = [self._list("Units", units)]
+        return self._part("unitDefinition", definition.metadata, {"id": definition.id}, content)
+
+    def _compartment(self, compartment: Compartment) -> Tag:
+        attributes = {
+            "id": compartment.id,
+            "spatialDimensions": compartment.dimensions,
+            "size": compartment.size,
+            "units": compartment.units,
+            "constant": compartment.constant,
+        }
+        return self._part("compartment", compartment.metadata, attributes)
+
+    def _species(self, species: Species) -> Tag:
+        attributes = {
+            "id": species.id,
+            "compartment": species.compartment,
+            "initialAmount": species.initial_amount,
+            "initialConcentration": species.initial_concentration,
+            "substanceUnits": species.substance_units,
+            "hasOnlySubstanceUnits": species.only_substance_units,
+            "boundaryCondition": species.boundary,
+            "constant": species.constant,
+            "conversionFactor": species.conversion_factor,
+        }
+        return self._part("species", species.metadata, attributes)
+
+    def _parameter(self, parameter: Parameter, tag: str = "parameter") -> Tag:
+        attributes = {
+            "id": parameter.id,
+            "value": parameter.value,
+            "units": parameter.units,
+            "constant": parameter.constant if tag == "parameter" else None,
+        }
+        return self._part(tag, parameter.metadata, attributes)
+
+    def _assignments(
+        self, tag: str, assignments: Iterable[Assignment], target: str = "variable"
+    ) -> list[Tag]:
+        return [self._formula(tag, a.metadata, a.math, {target: a.variable}) for a in assignments]
+
+    def _reaction(self, reaction: Reaction) -> Tag:
+        attributes = {
+            "id": reaction.id,
+            "reversible": reaction.reversible,
+            "fast": reaction.fast or (False if self.edition == (3, 1) else None),
+            **self._in_level_3(compartment=reaction.compartment),
+        }
+        modifiers = [
+            self._part("modifierSpeciesReference", m.metadata, {"id": m.id, "species": m.species})
+            for m in reaction.modifiers
+        ]
+        content = [
+            self._list("Reactants", map(self._reference, reaction.reactants)),
+            self._list("Products", map(self._reference, reaction.products)),
+            self._list("Modifiers", modifiers),
+            self._law(reaction),
+        ]
+        return self._part("reaction", reaction.metadata, attributes, content)
+
+    def _reference(self, reference: SpeciesReference) -> Tag:
+        id, math = reference.id, None
+        if self.edition[0] == 2 and id and not reference.constant:
+            # Level 2 has a parameter of this id stand in for the stoichiometry.
+            id, math = None, self._formula("stoichiometryMath", Metadata(), Symbol(id))
+        attributes = {
+            "id": id,
+            "species": reference.species,
+            "stoichiometry": None if math else reference.stoichiometry,
+            **self._in_level_3(constant=reference.constant),
+        }
+        return self._part("speciesReference", reference.metadata, attributes, [math])
+
+    def _law(self, reaction: Reaction) -> Tag | None:
+        if not (reaction.law or reaction.local_parameters or reaction.law_metadata != Metadata()):
+            return None
+        tag, contents = "localParameter", "LocalParameters"
+        if self.edition[0] == 2:
+            tag, contents = "parameter", "Parameters"
+        local = [self._parameter(parameter, tag) for parameter in reaction.local_parameters]
+        content = [self._list(contents, local, inner=True)]
+        return self._formula("kineticLaw", reaction.law_metadata, reaction.law, {}, content)
+
+    def _event(self, event: Event) -> Tag:
+        arming = self._in_level_3(initialValue=event.initial_value, persistent=event.persistent)
+        formulas = [
+            ("trigger", event.trigger_metadata, event.trigger, arming),
+            ("delay", event.delay_metadata, event.delay, {}),
+            ("priority", event.priority_metadata, event.priority, {}),
+        ]
+        content = [
+            *(self._formula(*formula) for formula in formulas if formula[2]),
+            self._list("EventAssignments", self._assignments("eventAssignment", event.assignments)),
+        ]
+        attributes = {"id": event.id, "useValuesFromTriggerTime": event.values_from_trigger_time}
+        return self._part("event", event.metadata, attributes, content)
