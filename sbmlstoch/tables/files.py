@@ -1,0 +1,223 @@
+"""From a file to its rows of cells: text in any common encoding and delimiter, or a workbook."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sbmlstoch.errors import Error, listing, unknown
+from sbmlstoch.tables.cells import Cell, as_cell, is_number
+
+MOST_BYTES = 50_000_000
+MOST_CELLS = 2_000_000
+_MOST_UNPACKED_BYTES = 200_000_000
+_SAMPLE_ROWS = 200
+_DELIMITERS = "\t;|, "
+_NO_DELIMITER = "\x1f"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "mac_roman"]
+_SAVE_AGAIN = "Save the table as CSV or xlsx."
+
+
+class Row(NamedTuple):
+    number: int
+    """As an editor or a spreadsheet shows it."""
+    cells: list[Cell]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not empty."""
+
+    label: str
+    rows: list[Row]
+    delimiter: str | None = None
+    guessed_encoding: str | None = None
+
+
+def read_sheet(name: str) -> Sheet:
+    """The rows of a file. `book.xlsx#Counts` names one sheet of a workbook."""
+    path, title = name, None
+    if named := re.fullmatch(r"(.+\.xls[xm])#(.+)", name, re.IGNORECASE):
+        path, title = named.groups()
+    content = _content(path)
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_sheet(path, content, title)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise Error(f"{path} is an old or password-protected Excel file. {_SAVE_AGAIN}")
+    return _text_sheet(path, content)
+
+
+def _content(path: str) -> bytes:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise Error(f"Cannot read {path:.200}: {reason}. Give the path of a table.") from None
+    if len(content) > MOST_BYTES:
+        raise _too_large(path, f"{MOST_BYTES // 10**6} MB")
+    return content
+
+
+def _too_large(label: str, limit: str) -> Error:
+    return Error(f"{label} is over the limit of {limit}. Pass its numbers as an array instead.")
+
+
+def _kept(label: str, rows: Iterable[Row]) -> list[Row]:
+    kept, size = [], 0
+    for row in rows:
+        size += len(row.cells) or 1
+        if size > MOST_CELLS:
+            raise _too_large(label, f"{MOST_CELLS:,} cells")
+        if any(cell != "" for cell in row.cells):
+            kept.append(row)
+    return kept
+
+
+# Text
+
+
+def _text_sheet(label: str, content: bytes) -> Sheet:
+    text, guessed = _decoded(label, content)
+    if "\0" in text or re.match(r"\s*(<(!doctype|html|\?xml|sbml)|%PDF)", text, re.IGNORECASE):
+        raise Error(f"{label} is not a table. {_SAVE_AGAIN}")
+    lines = io.StringIO(text.rstrip("\x1a"), newline=None).readlines(MOST_BYTES)
+    if declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0] if lines else "", re.IGNORECASE):
+        delimiter, lines[0] = declared[1], "\n"
+    else:
+        sample = list(itertools.islice(filter(str.strip, lines), _SAMPLE_ROWS))
+        delimiter = max(_DELIMITERS + _NO_DELIMITER, key=lambda mark: _fit(sample, mark))
+    if max(len(lines), 0 if delimiter == " " else text.count(delimiter)) > MOST_CELLS:
+        raise _too_large(label, f"{MOST_CELLS:,} cells")
+    return Sheet(label, _kept(label, _split(label, lines, delimiter)), delimiter, guessed)
+
+
+def _decoded(label: str, content: bytes) -> tuple[str, str | None]:
+    """The text, and the name of its code page where that is a guess."""
+    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    start = content[:400]
+    if not marked and start.count(0) > len(start) / 3:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(marked or "utf-8"), None
+    except UnicodeDecodeError:
+        if marked or 0 in start:
+            raise Error(f"{label} is damaged, or is not a table. {_SAVE_AGAIN}") from None
+    from charset_normalizer import from_bytes
+
+    # A few accents in a page of numbers fit many code pages, so the commonest wins a tie.
+    words = b" ".join(word for word in content[:100_000].split() if not word.isascii())
+    chaos = {page: from_bytes(words, cp_isolation=[page]).best() for page in _CODE_PAGES}
+    fitting = {page: round(match.chaos, 1) for page, match in chaos.items() if match is not None}
+    encoding = min(fitting, key=fitting.__getitem__, default=_CODE_PAGES[0])
+    return content.decode(encoding, errors="replace"), encoding
+
+
+def _split(label: str, lines: list[str], delimiter: str) -> Iterator[Row]:
+    tidied = map(str.strip, lines) if delimiter == " " else lines
+    number = 1
+    try:
+        reader = csv.reader(tidied, delimiter=delimiter, skipinitialspace=True)
+        for cells in reader:
+            # An open quote swallows the rows after it.
+            if any(is_number(line.split(delimiter)[0]) for line in _later_lines(cells)):
+                raise csv.Error("a quotation mark is not closed")
+            yield Row(number, [as_cell(cell) for cell in cells])
+            number = reader.line_num + 1
+    except (csv.Error, ValueError) as error:
+        raise Error(f"{label}, row {number}: {error}. Check its quotes and separators.") from None
+
+
+def _later_lines(cells: list[str]) -> list[str]:
+    return [line for cell in cells if "\n" in cell for line in cell.split("\n")[1:]]
+
+
+def _fit(sample: list[str], delimiter: str) -> int:
+    """How many digits fall into numbers with this delimiter, if it splits most such rows."""
+    rows = [_cells_of_line(line[:10_000], delimiter) for line in sample]
+    numeric = [(len(row), numbers) for row in rows if (numbers := list(filter(is_number, row)))]
+    if delimiter != _NO_DELIMITER and 2 * sum(width > 1 for width, _ in numeric) < len(numeric):
+        return -1
+    if not numeric:
+        return -1 if all(len(row) < 2 for row in rows) else 0
+    return sum(sum(map(str.isdigit, number)) for _, numbers in numeric for number in numbers)
+
+
+def _cells_of_line(line: str, delimiter: str) -> list[str]:
+    line = line.strip(" \n")
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    ]
+
+
+# Workbooks
+
+
+def _workbook_sheet(path: str, content: bytes, title: str | None) -> Sheet:
+    try:
+        sheets = _worksheets(path, content, title)
+    except Error:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise Error(f"{path} is not a readable xlsx workbook ({error}). {_SAVE_AGAIN}") from None
+    numbers = {name: _leading_numbers(rows) for name, rows in sheets.items()}
+    tables = [name for name, count in numbers.items() if count >= 4]
+    if len(tables) > 1:
+        raise Error(
+            f"{path} has tables on the sheets {listing(map(repr, tables))}. "
+            f"Name one, as in {path}#{tables[0]}."
+        )
+    chosen = max(numbers, key=numbers.__getitem__, default="")
+    return Sheet(path if len(sheets) < 2 else f"{path}#{chosen}", sheets.get(chosen, []))
+
+
+def _leading_numbers(rows: list[Row]) -> int:
+    return sum(is_number(cell) for row in rows[:_SAMPLE_ROWS] for cell in row.cells)
+
+
+def _worksheets(path: str, content: bytes, title: str | None) -> dict[str, list[Row]]:
+    from openpyxl import load_workbook
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED_BYTES:
+            raise _too_large(path, f"{_MOST_UNPACKED_BYTES // 10**6} MB unpacked")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # about styles and charts, which we skip
+        values, formulas = (
+            load_workbook(io.BytesIO(content), read_only=True, data_only=only)
+            for only in (True, False)
+        )
+        if title is None:
+            titles = [sheet.title for sheet in values.worksheets if sheet.sheet_state == "visible"]
+        elif title in values.sheetnames:
+            titles = [title]
+        else:
+            raise unknown("sheet", title, values.sheetnames, path)
+        return {name: _kept(path, _worksheet_rows(values[name], formulas[name])) for name in titles}
+
+
+def _worksheet_rows(values: Any, formulas: Any) -> Iterator[Row]:
+    """A formula that was never calculated keeps its text, so that it is not taken as missing."""
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    for number, (row, written) in enumerate(zip(values.rows, formulas.values, strict=True), 1):
+        cells = [
+            formula if cell.value is None and cell.data_type == "n" else cell.value
+            for cell, formula in zip(row, written, strict=True)
+        ]
+        yield Row(number, [as_cell(cell) for cell in cells])

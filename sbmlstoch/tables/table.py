@@ -1,0 +1,140 @@
+"""A table of named columns, whose cells become numbers when they are asked for."""
+
+import functools
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import Error, listing, warn
+from sbmlstoch.tables.cells import Cell, Readings, as_text, is_missing, readings
+
+Column = Sequence[Cell] | Floats
+
+_WITH_UNIT = re.compile(r"(.*?\S) ?[(\[]([^()\[\]]+)[)\]]")
+_FRACTION = re.compile(r"(\d{1,15}) ?/ ?([1-9]\d{0,14})", re.ASCII)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns are addressed by position. One that is never asked for may hold anything."""
+
+    label: str
+    columns: tuple[str, ...]
+    """The header of each column, or an empty string."""
+    cells: tuple[Column, ...]
+    row_numbers: Sequence[int]
+    delimiter: str | None = None
+    guessed_encoding: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def place(self, row: int, column: int) -> str:
+        """Where a cell is, in the words of a message."""
+        name = repr(self.columns[column]) if self.columns[column] else column + 1
+        return f"{self.label}, row {self.row_numbers[row]}, column {name}"
+
+    def find(self, *names: str) -> int | None:
+        """The column of the first of these names that the table has."""
+        found = self._matches(names)
+        name = next((name for name in names if name in found), None)
+        return None if name is None else self._only(name, found[name])
+
+    def match(self, names: Iterable[str]) -> dict[str, int]:
+        """The column of each name that has one, in the order of the names.
+
+        Letter case counts only between names that differ in nothing else. A header may carry a
+        unit in brackets.
+        """
+        names = list(names)
+        found = self._matches(names)
+        return {name: self._only(name, found[name]) for name in names if name in found}
+
+    def texts(self, column: int) -> list[str]:
+        return [as_text(cell) for cell in self.cells[column]]
+
+    def numbers(self, column: int, *, fractions: bool = False) -> Floats:
+        """The column's values, with NaN for what is missing. `fractions` allows cells like 1/3."""
+        cells = self.cells[column]
+        if isinstance(cells, np.ndarray) and not np.isinf(cells).any():
+            return cells.copy()
+        values: dict[Cell, float] = {}
+        for row, cell in enumerate(cells):
+            if cell not in values and not is_missing(cell):
+                ratio = _FRACTION.fullmatch(cell) if fractions and isinstance(cell, str) else None
+                values[cell] = int(ratio[1]) / int(ratio[2]) if ratio else self._number(row, column)
+        return np.array([values.get(cell, math.nan) for cell in cells], dtype=float)
+
+    def _matches(self, names: Sequence[str]) -> dict[str, list[int]]:
+        alike: dict[str, list[str]] = {}
+        for name in names:
+            alike.setdefault(name.casefold(), []).append(name)
+        found: dict[str, list[int]] = {}
+        for column, header in enumerate(self.columns):
+            if header.casefold() not in alike and (with_unit := _WITH_UNIT.fullmatch(header)):
+                header = with_unit[1]
+            meant = alike.get(header.casefold(), [])
+            if header not in meant and len(meant) > 1:
+                raise Error(
+                    f"{self.label}, column {column + 1}: {header!r} could be any of "
+                    f"{listing(meant)}. Spell it as the one that is meant."
+                )
+            if meant:
+                found.setdefault(header if header in meant else meant[0], []).append(column)
+        return found
+
+    def _only(self, name: str, columns: list[int]) -> int:
+        exact = [column for column in columns if self.columns[column] == name]
+        if len(columns) > 1 and len(exact) != 1:
+            raise Error(
+                f"{self.label}: columns {listing(column + 1 for column in columns)} all stand for "
+                f"{name!r}. Keep one, or put repeated measurements in further rows."
+            )
+        column = (exact or columns)[0]
+        if (header := self.columns[column]).casefold() != name.casefold():
+            warn(f"{self.label}: column {header!r} is read as {name!r}. Its unit is not converted.")
+        return column
+
+    def _number(self, row: int, column: int) -> float:
+        cell = self.cells[column][row]
+        point, comma = read = readings(cell)
+        if point is not None and comma is not None and point != comma:
+            return self._settled(read, row, column)
+        if (value := comma if point is None else point) is not None:
+            return value
+        advice = "Write a finite number, or leave the cell empty if the value is missing."
+        if as_text(cell).startswith("="):
+            advice = "Open and save the workbook, so that the formula is calculated."
+        raise Error(f"{self.place(row, column)}: {as_text(cell)!r:.60} is not a number. {advice}")
+
+    def _settled(self, read: Readings, row: int, column: int) -> float:
+        """A number like 1,234 follows its column, else the table, else the file's delimiter."""
+        cell = as_text(self.cells[column][row])
+        marks = self._marks[column] or set().union(*self._marks)
+        usual = "," if self.delimiter == ";" else "."
+        if not marks and usual in cell:
+            marks = {usual}
+        value = read.point if marks == {"."} else read.comma if marks == {","} else None
+        if value is None:
+            raise Error(
+                f"{self.place(row, column)}: {cell!r} could be {read.point:g} or {read.comma:g}. "
+                "Save the numbers without thousands separators, or with a fourth decimal."
+            )
+        return value
+
+    @functools.cached_property
+    def _marks(self) -> list[set[str]]:
+        """For each column, the decimal marks of the cells that can be read in only one way."""
+        kinds = {(True, False): ".", (False, True): ","}
+        return [
+            {
+                mark
+                for point, comma in (readings(c) for c in set(cells) if isinstance(c, str))
+                if (mark := kinds.get((point is not None, comma is not None)))
+            }
+            for cells in self.cells
+        ]
