@@ -39,3 +39,17 @@ compute_all: Any = _compute_all
 """compute_all(program.address, time, values, out)"""
 compute_one: Any = _compute_one
 """compute_one(menu.address, index, time, values) -> float"""
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _is_set(typing: Any, flag: Any) -> Any:
+    def load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = context.make_array(flag)(context, builder, arguments[0]).data
+        word = builder.load_atomic(address, "monotonic", 8)
+        return builder.icmp_signed("!=", word, word.type(0))
+
+    return types.boolean(flag), load
+
+
+is_set: Any = _is_set
+"""is_set(flag) -> bool: whether `flag[0]` is not 0. Another thread may set it at any time."""

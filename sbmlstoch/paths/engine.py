@@ -28,6 +28,8 @@ class Job:
     """A run ends at the first time, 0 included, at which this holds."""
     max_steps: int = MAX_STEPS
     """For each run; see `failures.runaway`."""
+    runs: int = 1000
+    """How many are wanted in all. An engine may tune itself to this, but no path depends on it."""
 
     @functools.cached_property
     def layout(self) -> tuple[str, ...]:
@@ -76,7 +78,10 @@ class Block:
 
 
 class Engine(Protocol):
-    """A method made ready for one job, by its module's `prepare(job)`."""
+    """A method made ready for one job, by its module's `prepare(job)`.
+
+    One that works on many runs at once has an attribute `grain`: the least that fill it.
+    """
 
     @property
     def settings(self) -> Mapping[str, str | int | float]:
@@ -88,4 +93,5 @@ class Engine(Protocol):
         Threads call this at once, so it keeps no state and works without the GIL. A run depends
         on the job and its own index alone. Once `cancel[0]` is set, it returns within about
         0.1 s; only then may runs be left. It raises `RunFailure` for the first run that fails.
+        A block may be empty, which gives the engine the occasion to compile.
         """

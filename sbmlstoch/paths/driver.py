@@ -1,0 +1,120 @@
+"""Runs the tasks of ensembles on threads or on an executor, and takes their results in order.
+
+The order is what makes a result, and the error of a failing run, the same however the work is
+shared out.
+"""
+
+import itertools
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from sbmlstoch.paths.engine import Block, Engine
+from sbmlstoch.paths.failures import RunFailure
+from sbmlstoch.paths.gathering import Gathering
+from sbmlstoch.paths.methods import METHODS
+from sbmlstoch.progress import progress
+
+Submit = Callable[[Gathering, Engine, range], "Future[Any]"]
+_WAKE_SECONDS = 0.05
+_TASKS_AHEAD = 4  # for each thread
+_REMOTE_TASKS_AHEAD = 512
+
+
+def gather(
+    gatherings: Sequence[Gathering],
+    *,
+    threads: int,
+    executor: Any = None,
+    seconds: float = math.inf,
+) -> list[Engine]:
+    """Fill the gatherings, or their leading runs if time is up. Returns the engine of each."""
+    try:
+        engines = [METHODS[each.job.method].prepare(each.job) for each in gatherings]
+        work = list(zip(gatherings, engines, strict=True))
+        if executor is not None:
+            from sbmlstoch.paths.clusters import submitter
+
+            with submitter(executor) as submit:
+                _collect(_submitted(work, submit, None), _REMOTE_TASKS_AHEAD, _runs(work))
+        elif work := [each for each in work if not _done_at_once(*each)]:
+            with _threads(threads, seconds) as (submit, watch):
+                tasks = _submitted(work, submit, threads)
+                _collect(tasks, _TASKS_AHEAD * threads, _runs(work), watch)
+    except RunFailure as failure:
+        raise failure.error from None
+    return engines
+
+
+def _done_at_once(gathering: Gathering, engine: Engine) -> bool:
+    """Compile here, where Ctrl-C is heard, and spare a single short run the start of a thread.
+
+    An engine that is cancelled from the start works only until it first looks at the flag.
+    """
+    job, cancelled = gathering.job, np.ones(1, np.int64)
+    if job.runs == 1:
+        return gathering.add(gathering.compute(engine, range(1), cancelled)) == 1
+    engine.fill(Block.empty(job, 0, 0, len(METHODS[job.method].counters)), cancelled)
+    return False
+
+
+@contextmanager
+def _threads(count: int, seconds: float) -> Iterator[tuple[Submit, Callable[[], None]]]:
+    cancel, deadline = np.zeros(1, np.int64), time.monotonic() + seconds
+    pool = ThreadPoolExecutor(count, "sbmlstoch")
+
+    def submit(gathering: Gathering, engine: Engine, runs: range) -> "Future[Any]":
+        return pool.submit(lambda: None if cancel[0] else gathering.compute(engine, runs, cancel))
+
+    def watch() -> None:
+        cancel[0] = time.monotonic() > deadline
+
+    try:
+        yield submit, watch
+    finally:
+        cancel[0] = 1
+        pool.shutdown(cancel_futures=True)
+
+
+def _submitted(
+    work: Sequence[tuple[Gathering, Engine]], submit: Submit, threads: int | None
+) -> Iterator[tuple[Gathering, range, "Future[Any]"]]:
+    for gathering, engine in work:
+        for runs in gathering.tasks(getattr(engine, "grain", 1), threads):
+            yield gathering, runs, submit(gathering, engine, runs)
+
+
+def _collect(
+    tasks: Iterator[tuple[Gathering, range, "Future[Any]"]],
+    ahead: int,
+    total: int,
+    watch: Callable[[], None] = lambda: None,
+) -> None:
+    pending, done = deque(itertools.islice(tasks, ahead)), 0
+    try:
+        with progress("Simulating", total) as advance:
+            while pending:
+                gathering, runs, future = pending[0]
+                watch()
+                advance(done)
+                if not wait([future], _WAKE_SECONDS).done and not future.cancelled():
+                    continue
+                result = future.result()
+                if result is None or gathering.add(result) < len(runs):
+                    return
+                done += len(runs)
+                pending.popleft()
+                pending.extend(itertools.islice(tasks, 1))
+    finally:
+        for _, _, future in pending:
+            future.cancel()
+
+
+def _runs(work: Sequence[tuple[Gathering, Engine]]) -> int:
+    return sum(gathering.job.runs for gathering, _ in work)

@@ -1,0 +1,247 @@
+"""The result of many stochastic runs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sbmlstoch.arguments import Floats, checked_positive
+from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
+from sbmlstoch.errors import Error, LimitError, warn
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.results.histogram import MOST_COUNTS, Histogram
+from sbmlstoch.results.result import Result, Settings, plain
+from sbmlstoch.results.samples import MOST_COVARYING, Paths, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
+
+_MOST_PRINTED = 12
+_LARGEST_MARGINAL = 2**27
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble(Result):
+    """Independent runs of a jump process, in molecules. Made by `simulate`.
+
+    `ensemble[id]` is an array of (runs, times). With `keep="summary"` the paths are gone, but the
+    statistics are there.
+    """
+
+    process: JumpProcess
+    times: Floats
+    settings: Settings
+    work: Mapping[str, int]
+    """The totals over all runs of what the method counts, such as `jumps`."""
+    _sample: Paths | Summary
+
+    @property
+    def runs(self) -> int:
+        return self._sample.runs
+
+    @property
+    def seed(self) -> int:
+        """The seed that gives these runs again."""
+        return int(self.settings["seed"])
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """The species and the other variables that can be looked up."""
+        return tuple(self.process.observables)
+
+    def __getitem__(self, id: str) -> Floats:
+        return self._paths("the paths").observed(id)
+
+    def __contains__(self, id: object) -> bool:
+        return id in self.process.observables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.ids)
+
+    def mean(self, id: str) -> Floats:
+        """The mean over the runs, at each time."""
+        self.process.observable(id)
+        with np.errstate(invalid="ignore"):
+            return self._sample.mean(id)
+
+    def std(self, id: str) -> Floats:
+        """The sample standard deviation at each time; NaN for a single run."""
+        return np.sqrt(self.covariance(id, id))
+
+    def covariance(self, first: str, second: str) -> Floats:
+        """The sample covariance of two variables at each time, with `runs - 1` as the divisor."""
+        for id in (first, second):
+            self.process.observable(id)
+        with np.errstate(invalid="ignore"):
+            products = self._sample.products(first, second)
+        if products is None:
+            raise self._not_kept(f"the covariances of over {MOST_COVARYING} variables")
+        return products / (self.runs - 1 or np.nan)
+
+    def confidence_interval(self, id: str, level: float = 0.95) -> tuple[Floats, Floats]:
+        """The lower and upper ends of Student's interval for the mean, at each time."""
+        from scipy.special import stdtrit
+
+        tail = (1 + checked_positive("level", level, below=1)) / 2
+        mean, reach = self.mean(id), stdtrit(self.runs - 1, tail) * self.std(id) / self.runs**0.5
+        return mean - reach, mean + reach
+
+    def quantile(self, id: str, q: ArrayLike) -> Floats:
+        """The least value that a share `q` of the runs do not exceed, at each time.
+
+        For a sequence of shares, the result is (shares, times).
+        """
+        levels = _checked_shares(q)
+        if isinstance(self._sample, Paths):
+            return np.asarray(np.quantile(self[id], levels, axis=0, method="inverted_cdf"))
+        histogram = self._histogram(id)
+        if histogram.resolution:
+            warn(
+                f"{self.process.label}: the quantiles of {id} come from a histogram, and may be up "
+                f"to {histogram.resolution:.3g} too low. Pass keep='paths' for exact ones."
+            )
+        return histogram.quantiles(levels.ravel()).reshape(*levels.shape, len(self.times))
+
+    def marginal(self, id: str) -> Floats:
+        """The share of the runs with each count 0, 1, 2, ..., as (times, counts)."""
+        if isinstance(self._sample, Paths):
+            values, weights = self[id].T, None
+        else:
+            histogram = self._histogram(id)
+            if histogram.whole and histogram.resolution:
+                raise self._not_kept(f"each of over {MOST_COUNTS:,} different counts of {id}")
+            values = histogram.edges if histogram.whole else np.array(np.nan)
+            weights = histogram.tallies.ravel()
+        if not (np.isfinite(values) & (values >= 0) & (values == np.rint(values))).all():
+            raise Error(f"{self.process.label}: {id} is not a whole count here. Use quantile.")
+        counts, times = int(values.max()) + 1, len(self.times)
+        if counts * times > _LARGEST_MARGINAL:
+            raise LimitError(
+                f"{self.process.label}: {id} reaches {counts - 1:,}, too many counts to list. "
+                "Use quantile."
+            )
+        places = values.astype(np.int64) + counts * np.arange(times)[:, None]
+        tallies = np.bincount(places.ravel(), weights, counts * times)
+        return tallies.reshape(times, counts) / self.runs
+
+    @property
+    def passage_times(self) -> Floats:
+        """When each run met the stop condition; infinity if it had not by the last time."""
+        self._check_stops()
+        return self._paths("the passage time of each run").stopped.copy()
+
+    @property
+    def survival(self) -> Floats:
+        """The share of the runs that had not met the stop condition, at each time."""
+        self._check_stops()
+        return 1 - self._sample.stopped_by / self.runs
+
+    def plot(self, ids: Sequence[str] | str | None = None) -> "Figure":
+        """The mean, the middle 90% of the runs and a few paths, for `ids` or the first twelve."""
+        from sbmlstoch.results.ensemble_plots import plot_ensemble
+
+        return plot_ensemble(self, self._sample, [ids] if isinstance(ids, str) else ids)
+
+    def to_xarray(self) -> "Dataset":
+        """`mean` and `std` over (time, variable), and `paths` over (run, time, variable)."""
+        from xarray import Dataset
+
+        arrays: dict[str, Any] = {
+            name: (("time", "variable"), self._stacked(statistic))
+            for name, statistic in (("mean", self.mean), ("std", self.std))
+        }
+        if isinstance(self._sample, Paths):
+            paths = self._stacked(self.__getitem__, self.runs)
+            arrays["paths"] = ("run", "time", "variable"), paths
+        if "stop" in self.settings:
+            arrays["survival"] = "time", self.survival
+            if isinstance(self._sample, Paths):
+                arrays["passage_time"] = "run", self.passage_times
+        coordinates = {"time": self.times, "variable": np.array(self.ids, str)}
+        return Dataset(arrays, coordinates, {**self.settings, **self.work})
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each run and time; of a summary, each mean and deviation at each time."""
+        import pandas as pd
+
+        if isinstance(self._sample, Paths):
+            rows = pd.MultiIndex.from_product([range(self.runs), self.times], names=["run", "time"])
+            return pd.DataFrame({id: self[id].ravel() for id in self.ids}, rows)
+        return pd.DataFrame(self._columns(self.ids), pd.Index(self.times, name="time"))
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = {
+            "settings": self.settings,
+            "work": self.work,
+            "times": self.times,
+            "mean": {id: self.mean(id) for id in self.ids},
+            "std": {id: self.std(id) for id in self.ids},
+        }
+        if "stop" in self.settings:
+            summary["survival"] = self.survival
+        return dict(plain(summary))
+
+    def _blocks(self) -> Iterator[Block]:
+        settings, shown = self.settings, self.ids[:_MOST_PRINTED]
+        yield Heading(
+            f"{counted(self.runs, 'run')} of {self.process.model.id}, in molecules "
+            f"(method {settings['method']}, seed {self.seed})"
+        )
+        columns = self._columns(shown)
+        if "stop" in settings:
+            columns["share running"] = self.survival
+        rows = np.column_stack([self.times, *columns.values()])[spaced_indices(len(self.times))]
+        yield Table(("time", *columns), rows.tolist())
+        if len(shown) < len(self.ids):
+            yield f"These are the first {len(shown)} of {len(self.ids):,} variables."
+        if "stop" in settings:
+            stopped = int(self._sample.stopped_by[-1])
+            yield f"{counted(stopped, 'run')} stopped at {settings['stop']}."
+        totals = (f"{name.replace('_', ' ')} {total:,}" for name, total in self.work.items())
+        yield f"Over all runs: {'; '.join(totals)}."
+
+    def _columns(self, ids: Sequence[str]) -> dict[str, Floats]:
+        statistics = {"mean": self.mean, "std": self.std} if self.runs > 1 else {"": self.mean}
+        return {f"{id} {name}".strip(): of(id) for id in ids for name, of in statistics.items()}
+
+    def _stacked(self, of: Any, *leading: int) -> Floats:
+        stacked = np.empty((*leading, len(self.times), len(self.ids)))
+        for place, id in enumerate(self.ids):
+            stacked[..., place] = of(id)
+        return stacked
+
+    def _paths(self, wanted: str) -> Paths:
+        if isinstance(self._sample, Summary):
+            raise self._not_kept(wanted)
+        return self._sample
+
+    def _histogram(self, id: str) -> Histogram:
+        self.process.observable(id)
+        assert isinstance(self._sample, Summary)
+        if id not in self._sample.histograms:
+            raise self._not_kept(f"a histogram of {id}, which was not always finite")
+        return self._sample.histograms[id]
+
+    def _not_kept(self, wanted: str) -> Error:
+        return Error(f"{self.process.label}: a summary does not keep {wanted}. Pass keep='paths'.")
+
+    def _check_stops(self) -> None:
+        if "stop" not in self.settings:
+            raise Error(
+                f"{self.process.label}: these runs had no stop condition. "
+                "Pass one to simulate, as in stop='X == 0'."
+            )
+
+
+def _checked_shares(q: ArrayLike) -> Floats:
+    try:
+        levels = np.asarray(q, dtype=float)
+        if ((levels >= 0) & (levels <= 1)).all():
+            return levels
+    except (TypeError, ValueError):
+        pass
+    raise Error(f"q must be a share from 0 to 1, or a sequence of them, not {q!r}.")

@@ -1,0 +1,137 @@
+"""What an ensemble keeps of its runs: all the paths, or a summary of constant size."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.model.evaluation import evaluate
+from sbmlstoch.model.expression import Symbol, symbols_in, uses
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.results.histogram import Histogram
+
+MOST_COVARYING = 64
+"""A summary of more variables keeps only their variances."""
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The stored values that vary, from which each observable is computed when it is asked for."""
+
+    process: JumpProcess
+    times: Floats
+    varying: tuple[str, ...]
+    values: Floats
+    """(runs, times, varying)"""
+    stopped: Floats
+    """(runs,): when each run stopped, or infinity."""
+    work: Integers
+    """The totals of the method's counters."""
+
+    @property
+    def runs(self) -> int:
+        return len(self.stopped)
+
+    @property
+    def stopped_by(self) -> Integers:
+        """(times,): how many runs had stopped."""
+        return np.searchsorted(np.sort(self.stopped), self.times, side="right")
+
+    @functools.cached_property
+    def _stored(self) -> Mapping[str, Floats | float]:
+        columns = {id: self.values[:, :, place] for place, id in enumerate(self.varying)}
+        return {**self.process.initial, **columns}
+
+    def observed(self, id: str) -> Floats:
+        """(runs, times), as a read-only array."""
+        expression = self.process.observable(id)
+        if isinstance(expression, Symbol):
+            return np.broadcast_to(self._stored[expression.id], self.values.shape[:2])
+        clock = np.minimum(self.times, self.stopped[:, None]) if uses("time", expression) else 0
+        read = {id: self._stored[id] for id in symbols_in(expression)}
+        return np.broadcast_to(evaluate(expression, read, clock), self.values.shape[:2])
+
+    def mean(self, id: str) -> Floats:
+        values = self.observed(id)
+        # About the first run, so that a value which does not vary comes back exactly.
+        origin = np.nan_to_num(values[0], posinf=0, neginf=0)
+        mean: Floats = origin + (values - origin).mean(axis=0)
+        return mean
+
+    def products(self, first: str, second: str) -> Floats:
+        """(times,): the sum over the runs of the product of the deviations from the means."""
+        left = self.observed(first) - self.mean(first)
+        right = left if second == first else self.observed(second) - self.mean(second)
+        products: Floats = np.einsum("rt,rt->t", left, right)
+        return products
+
+    def summary(self) -> "Summary":
+        ids = tuple(self.process.observables)
+        values = np.empty((len(self.times), len(ids), self.runs))
+        histograms = {}
+        for place, id in enumerate(ids):
+            values[:, place] = own = np.ascontiguousarray(self.observed(id).T)
+            if np.isfinite(own).all():
+                histograms[id] = Histogram.of(own)
+        origins = np.nan_to_num(values[:, :, 0], posinf=0, neginf=0)
+        with np.errstate(invalid="ignore"):
+            values -= origins[:, :, None]
+            shifts = values.mean(axis=2)
+            values -= shifts[:, :, None]
+            moments = _products(values)
+        return Summary(
+            ids, self.runs, origins + shifts, moments, histograms, self.stopped_by, self.work
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """Moments and histograms of the observables."""
+
+    ids: tuple[str, ...]
+    runs: int
+    means: Floats
+    """(times, ids)"""
+    moments: Floats
+    """Sums of products of deviations: (times, ids, ids), or (times, ids) for squares alone."""
+    histograms: Mapping[str, Histogram]
+    """For the observables that were always finite."""
+    stopped_by: Integers
+    work: Integers
+
+    def mean(self, id: str) -> Floats:
+        return self.means[:, self.ids.index(id)].copy()
+
+    def products(self, first: str, second: str) -> Floats | None:
+        row, column = self.ids.index(first), self.ids.index(second)
+        if self.moments.ndim == 3:
+            return self.moments[:, row, column]
+        return self.moments[:, row] if row == column else None
+
+    def merged(self, other: "Summary") -> "Summary":
+        """The summary of both sets of runs, by the pairwise update of Chan, Golub and LeVeque."""
+        runs = self.runs + other.runs
+        with np.errstate(invalid="ignore"):
+            gap = other.means - self.means
+            between = _products(gap[:, :, None]) * (self.runs * other.runs / runs)
+            means = np.where(
+                np.isfinite(gap), self.means + gap * (other.runs / runs), self.means + other.means
+            )
+        histograms = {
+            id: histogram.merged(other.histograms[id])
+            for id, histogram in self.histograms.items()
+            if id in other.histograms
+        }
+        moments = self.moments + other.moments + between
+        stopped_by, work = self.stopped_by + other.stopped_by, self.work + other.work
+        return Summary(self.ids, runs, means, moments, histograms, stopped_by, work)
+
+
+def _products(deviations: Floats) -> Floats:
+    """`Summary.moments` from (times, ids, runs)."""
+    if deviations.shape[1] > MOST_COVARYING:
+        squares: Floats = np.einsum("tir,tir->ti", deviations, deviations)
+        return squares
+    return deviations @ deviations.transpose(0, 2, 1)
