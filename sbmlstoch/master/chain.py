@@ -1,0 +1,197 @@
+"""A jump process as a Markov chain on rows of numbers."""
+
+import copy
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbmlstoch.arguments import Floats, Integers, checked_whole
+from sbmlstoch.errors import Error, unknown
+from sbmlstoch.master.events import Events, Moment
+from sbmlstoch.master.randomness import Randomness
+from sbmlstoch.master.states import merged
+from sbmlstoch.model.evaluation import evaluator
+from sbmlstoch.model.expression import (
+    ZERO,
+    Apply,
+    Expression,
+    Symbol,
+    apply,
+    choose,
+    substitution,
+)
+from sbmlstoch.native.programs import Program, compile_all
+from sbmlstoch.process.process import Channel, JumpProcess
+
+_LARGEST_QUICK_PROGRAM = 100
+
+
+class Rules(NamedTuple):
+    """What kernels see of a chain."""
+
+    address: int
+    """Of code for each channel's rate and then, if there are events on counts, whether its jump
+    triggers one."""
+    time: float
+    values: Floats
+    """The stored values, with a state in the first places."""
+    here: Floats
+    there: Floats
+    """Room for the code's results in a state, and in its neighbour."""
+    starts: Integers
+    """Where each channel's jump begins in `columns` and `steps`."""
+    columns: Integers
+    steps: Floats
+
+
+class Chain:
+    """The states and jumps of a process at one moment, at first that of time 0.
+
+    A state holds the counts and the parameters that depend on them through events. Events on counts
+    are part of the jumps that trigger them. A state has no jumps where `absorbing` holds, or where
+    a count is above its entry in `bounds`.
+    """
+
+    def __init__(
+        self,
+        process: JumpProcess,
+        *,
+        absorbing: Expression | None = None,
+        bounds: Mapping[str, int] | None = None,
+    ) -> None:
+        self.process, self.randomness = process, Randomness(process)
+        self.variables = self.randomness.variables
+        self.layout = tuple(dict.fromkeys([*self.variables, *process.initial]))
+        self.channels = tuple(
+            channel for channel in process.channels if channel.propensity is not ZERO
+        )
+        self.outside = _any_of(_excesses(process, bounds or {}))
+        self.frozen = _any_of([self.outside, absorbing or ZERO])
+        self.propensities = tuple(
+            channel.propensity
+            if self.frozen is ZERO
+            else choose(self.frozen, 0, channel.propensity)
+            for channel in self.channels
+        )
+        self.events = Events(process, self.layout, len(self.variables))
+        values = np.array([process.initial[id] for id in self.layout], float)
+        self._unsettled = Moment(0.0, values, self.events.empty_queue)
+        self.moment = self._unsettled
+        self.program = self.compiled(self.propensities, self.layout)
+        self.jumps = np.array(
+            [[channel.change.get(id, 0) for id in self.variables] for channel in self.channels]
+        ).reshape(len(self.channels), len(self.variables))
+
+    @functools.cached_property
+    def autonomous(self) -> bool:
+        """Whether the jumps and their rates stay as they are after time 0."""
+        events = self.process.events
+        expressions = [*self.propensities, *(part for e in events for part in e.expressions())]
+        waiting = np.isfinite(self.moment.queue[:, 0]).any() or any(
+            event.delay is not None for event in events if event not in self.randomness.count_events
+        )
+        return not (waiting or any(map(self.randomness.is_timed, expressions)))
+
+    def start(self, given: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
+        """The states and their probabilities after the events of time 0, which also set `moment`.
+
+        `given` replaces the initial state of the process.
+        """
+        initial = self._unsettled.values[np.newaxis, : len(self.variables)]
+        states, probabilities = given or (initial, np.ones(1))
+        self.moment, states = self.events.settle(self._unsettled, states, None)
+        return merged(states, probabilities)
+
+    def at(self, moment: Moment, program: Program | None = None) -> Self:
+        """The chain at another moment, and perhaps with other code for its rates."""
+        other = copy.copy(self)
+        other.moment, other.program = moment, program or self.program
+        return other
+
+    def compiled(self, rates: Sequence[Expression], layout: tuple[str, ...]) -> Program:
+        """Code for `Rules.address`, with these rates."""
+        alarms = map(self._triggers_event, self.channels) if self.randomness.count_events else ()
+        effort = 2 if len(rates) <= _LARGEST_QUICK_PROGRAM else 1
+        return compile_all((*rates, *alarms), layout, effort)
+
+    def rules(self) -> Rules:
+        channels, columns = np.nonzero(self.jumps)
+        return Rules(
+            self.program.address,
+            float(self.moment.time),
+            self.moment.values.copy(),
+            np.empty(self.program.size),
+            np.empty(self.program.size),
+            np.searchsorted(channels, np.arange(len(self.channels) + 1)),
+            np.ascontiguousarray(columns),
+            self.jumps[channels, columns].astype(float),
+        )
+
+    def targets(self, states: Floats, channels: Integers) -> Floats:
+        """Where each state goes by its channel, after any events that the jump triggers."""
+        landed = states + self.jumps[channels]
+        if not self.randomness.count_events:
+            return landed
+        now = self.moment._replace(queue=self.events.empty_queue)
+        return self.events.settle(now, landed, (now, states))[1]
+
+    def rates(self, states: Floats) -> Floats:
+        """A row for each state with the propensity of each of `channels`, unchecked."""
+        value_of = evaluator(self.named(states), self.moment.time)
+        rates = np.empty((len(self.propensities), len(states)))
+        for row, propensity in zip(rates, self.propensities, strict=True):
+            row[:] = value_of(propensity)
+        return rates.T
+
+    def holds(self, condition: Expression, states: Floats) -> NDArray[np.bool_]:
+        truth = evaluator(self.named(states), self.moment.time)(condition)
+        return np.broadcast_to(truth != 0, len(states))
+
+    def named(self, states: Floats) -> dict[str, Any]:
+        """Each stored value: an array over the states, or a number if it is the same in all."""
+        shared = dict(zip(self.layout, self.moment.values, strict=False))
+        return shared | dict(zip(self.variables, states.T, strict=True))
+
+    def propensity_error(self, state: Floats) -> Error:
+        """The error for a state whose propensities are not all valid."""
+        values = np.concatenate([state, self.moment.values[len(state) :]])
+        rates = self.program(self.moment.time, values)[: len(self.channels)]
+        invalid = np.flatnonzero(~(np.isfinite(rates) & (rates >= 0)))
+        # Propensities may be finite each, and yet overflow together.
+        worst = int(invalid[0] if invalid.size else rates.argmax())
+        return self.process.propensity_error(
+            self.process.channels.index(self.channels[worst]),
+            rates[worst] if invalid.size else np.inf,
+            dict(zip(self.layout, values, strict=False)),
+            None if self.autonomous else self.moment.time,
+        )
+
+    def _triggers_event(self, channel: Channel) -> Expression:
+        after = substitution({Symbol(id): Symbol(id) + step for id, step in channel.change.items()})
+        triggers = [event.trigger for event in self.randomness.count_events]
+        return _any_of(
+            [apply("and", apply("not", t), after(t)) for t in triggers if after(t) is not t]
+        )
+
+
+def _any_of(conditions: Sequence[Expression]) -> Expression:
+    possible = [condition for condition in conditions if condition is not ZERO]
+    return Apply("or", possible) if len(possible) > 1 else possible[0] if possible else ZERO
+
+
+def _excesses(process: JumpProcess, bounds: Mapping[str, int]) -> list[Expression]:
+    if not isinstance(bounds, Mapping):
+        raise Error(
+            f"bounds must give the largest count of each species, as in {{'A': 100}}, "
+            f"not {bounds!r}."
+        )
+    for id in bounds:
+        if id not in process.species:
+            raise unknown("counted species", id, process.species, process.label)
+    return [
+        apply("gt", Symbol(id), checked_whole(f"The bound on {id}", bound, least=0))
+        for id, bound in bounds.items()
+    ]

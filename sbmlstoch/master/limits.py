@@ -1,0 +1,111 @@
+"""Limits on the memory, the states and the time that one solution may take."""
+
+import contextlib
+import math
+import numbers
+import re
+import sys
+import time
+from pathlib import Path
+
+from sbmlstoch.errors import Error, LimitError
+
+Memory = float | str | None
+"""Bytes, or text such as "500 MB", or None for the default."""
+
+_LARGEST_DEFAULT = 4e9
+_LARGEST_INDEX = 2**31 - 2**10
+_UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_SIZE = re.compile(r"\s*([0-9.]+(?:e[+-]?[0-9]+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+_CONTAINER_FILES = (
+    ("memory.max", "memory.current", "inactive_file", "memory.stat"),
+    (
+        "memory/memory.limit_in_bytes",
+        "memory/memory.usage_in_bytes",
+        "total_inactive_file",
+        "memory/memory.stat",
+    ),
+)
+
+
+class Limits:
+    """Each check raises a `LimitError` whose message says what is needed, as "more than 2 GB"."""
+
+    def __init__(
+        self, memory: float = math.inf, states: float | None = None, seconds: float | None = None
+    ) -> None:
+        self.memory = memory
+        self.states = math.inf if states is None else states
+        self.seconds = math.inf if seconds is None else seconds
+        self.kept = 0
+        """The bytes that results already take."""
+        self.peak = 0.0
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        self._deadline = time.monotonic() + self.seconds
+
+    def check_time(self) -> None:
+        if time.monotonic() > self._deadline:
+            raise LimitError(f"more than {self.seconds:.3g} s")
+
+    def check_states(self, states: int, jumps: int = 0) -> None:
+        if states > self.states:
+            raise LimitError(f"more than {self.states:,.0f} states")
+        if max(states, jumps) > _LARGEST_INDEX:
+            raise LimitError("more than 2^31 states or jumps")
+
+    def check_memory(self, working: float) -> None:
+        if not self.fits(working):
+            raise LimitError(f"more than {size_text(self.memory)} of memory")
+        self.peak = max(self.peak, self.kept + working)
+
+    def fits(self, working: float) -> bool:
+        return self.kept + working <= self.memory
+
+
+def checked_memory(memory: Memory) -> float:
+    """The limit in bytes: by default 4 GB or half of what is free, and never all that is free."""
+    free = _free_memory()
+    if memory is None:
+        return min(_LARGEST_DEFAULT, free / 2)
+    size = math.nan
+    if isinstance(memory, numbers.Real):
+        size = float(memory)
+    elif isinstance(memory, str) and (match := _SIZE.fullmatch(memory)):
+        number, prefix, binary = match.groups("")
+        unit = _UNITS[prefix.lower()]
+        with contextlib.suppress(ValueError):
+            size = float(number) * (1024 ** round(math.log(unit, 1000)) if binary else unit)
+    if not size >= 1e6:
+        raise Error(
+            f"memory must be at least 1 MB, as bytes or as text such as '2 GB', not {memory!r}."
+        )
+    return min(size, 0.9 * free)
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:.3g} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
+
+
+def _free_memory() -> float:
+    """What this process can still get: from the machine, its container and its own limit."""
+    import psutil
+
+    amounts = [float(psutil.virtual_memory().available)]
+    if sys.platform == "linux":
+        process = psutil.Process()
+        if (addressable := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            amounts.append(addressable - process.memory_info().vms)
+        for limit, used, cached, details in _CONTAINER_FILES:
+            with contextlib.suppress(OSError, ValueError):
+                words = _container_file(details).split()
+                reclaimable = int(words[words.index(cached) + 1])
+                amounts.append(
+                    int(_container_file(limit)) - int(_container_file(used)) + reclaimable
+                )
+    return min(amounts)
+
+
+def _container_file(name: str) -> str:
+    return Path("/sys/fs/cgroup", name).read_text()

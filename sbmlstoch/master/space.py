@@ -1,0 +1,229 @@
+"""A growing set of states, with the jumps between them."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.master import linking
+from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.linking import EFFORT, EVENT_JUMPS, JUMPS, Graph, Indices
+from sbmlstoch.master.states import ABSENT, StateTable, lengthened
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+_GROWTH = 1.5
+_PER_STATE = ("exits", "loosest", "linked")
+_PER_JUMP = ("sources", "targets", "channels", "rates")
+_BYTES_PER_JUMP = 20
+
+
+class StateSpace:
+    """States keep their indices as the set grows, until `reset`."""
+
+    def __init__(self, chain: Chain, states: ArrayLike, limits: Limits | None = None) -> None:
+        self.limits = limits or Limits()
+        self.overhead = (0.0, 0.0)
+        """The bytes that a solver needs besides, for each state and for each jump."""
+        self._table = StateTable(len(chain.variables))
+        self.graph = Graph(
+            self._table.arrays,
+            exits=np.empty(0),
+            loosest=np.empty(0),
+            linked=np.empty((0, math.ceil(len(chain.channels) / 8)), np.uint8),
+            sources=np.empty(0, np.int32),
+            targets=np.empty(0, np.int32),
+            channels=np.empty(0, np.int32),
+            rates=np.empty(0),
+            tally=np.zeros(3, np.int64),
+            refused=np.zeros(2),
+        )
+        self.reset(states, chain)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    @property
+    def capacity(self) -> int:
+        return self._table.capacity
+
+    @property
+    def jump_count(self) -> int:
+        return int(self.graph.tally[JUMPS])
+
+    @property
+    def states(self) -> Floats:
+        """A view, which `reset` invalidates."""
+        return self._table.states
+
+    @property
+    def exits(self) -> Floats:
+        """The sum of the propensities in each state."""
+        return self.graph.exits[: len(self)]
+
+    def reset(self, states: ArrayLike, chain: Chain | None = None) -> None:
+        """Start again from these distinct states, and perhaps with the chain of another moment."""
+        if chain is not None:
+            self.chain: Chain = chain
+            self.rules = chain.rules()
+        states = np.asarray(states, float)
+        if np.may_share_memory(states, self._table.arrays.rows):
+            states = states.copy()
+        self.graph.linked[: len(self)] = 0
+        self.graph.tally.fill(0)
+        self._table.clear()
+        self._fully_linked = 0
+        self.add(states)
+        self._fully_linked = len(self)
+
+    def find(self, states: ArrayLike) -> Integers:
+        """The index of each state, or -1."""
+        return self._table.find(states)
+
+    def add(self, states: ArrayLike) -> Integers:
+        """The index of each state, after appending those that are new."""
+        states, known = np.asarray(states, float), len(self)
+        self._reserve(len(states), 0)
+        indices = self._table.add(states)
+        self.graph.loosest[known : len(self)] = math.inf
+        self._visit(np.arange(known, len(self)), weight=0.0)
+        return indices
+
+    def expand(
+        self, indices: ArrayLike | None = None, layers: int | None = 1, most: float = math.inf
+    ) -> None:
+        """Add what some states, or all, reach in `layers` jumps, or in any number if that is None.
+
+        After the first layer it stops once there are `most` states.
+        """
+        known = len(self)
+        self._visit(np.arange(known) if indices is None else np.array(indices, np.int64), 1.0)
+        search = np.array([known, len(self), 2**62 if layers is None else layers - 1])
+        most = int(min(most, 2**62))
+        while True:
+            status = linking.visit_layers(self.graph, self.rules, search, most)
+            found_more = self.graph.tally[EVENT_JUMPS] > 0
+            if self.attend(status) and not found_more:
+                return
+
+    def attend(self, status: int) -> bool:
+        """Do what a kernel that visits states came back for, and say whether it had finished."""
+        if status == linking.INVALID:
+            raise self.chain.propensity_error(self.rules.values[: len(self.chain.variables)])
+        self.limits.check_time()
+        self.limits.check_states(len(self), self.jump_count)
+        self.graph.tally[EFFORT] = 0
+        if self.graph.tally[EVENT_JUMPS]:
+            self._follow_events()
+        if status == linking.FULL:
+            self._reserve(len(self.chain.channels), len(self.chain.channels))
+        return status == linking.DONE
+
+    def jumps(self) -> tuple[Indices, Indices, Indices, Floats]:
+        """The source, target, channel and rate of every jump that stays in the set."""
+        if self._fully_linked < len(self):
+            self._visit(np.arange(len(self)), weight=0.0)
+        if self.chain.randomness.count_events:
+            self._link_event_jumps()
+        self._fully_linked = len(self)
+        graph, end = self.graph, self.jump_count
+        return graph.sources[:end], graph.targets[:end], graph.channels[:end], graph.rates[:end]
+
+    def generator(self) -> "csc_array":
+        """A with dp/dt = A p. The diagonal counts all jumps, so a column loses what leaves."""
+        sources, targets, _, rates = self.jumps()
+        return generator_matrix(sources, targets, rates, self.exits)
+
+    def outflow(self) -> Floats:
+        """The rate at which each state leaves the set."""
+        self.jumps()
+        sources, _, rates = self._unlinked()
+        return np.bincount(sources, rates, len(self)).astype(float)
+
+    def boundary(self) -> tuple[Integers, Floats, Floats]:
+        """The jumps that leave the set: their sources' indices, their targets and their rates."""
+        self.jumps()
+        sources, channels, rates = self._unlinked()
+        return sources, self.chain.targets(self.states[sources], channels), rates
+
+    def bytes_needed(self, states: float, jumps: float) -> float:
+        per_state = self._table.bytes_per_state + 16 + self.graph.linked.shape[1]
+        return states * (per_state + self.overhead[0]) + jumps * (
+            _BYTES_PER_JUMP + self.overhead[1]
+        )
+
+    def _visit(self, sources: Integers, weight: float) -> None:
+        while len(sources):
+            status, done = linking.visit_each(self.graph, self.rules, sources, weight)
+            sources = sources[done:]
+            self.attend(status)
+
+    def _unlinked(self) -> tuple[Integers, Integers, Floats]:
+        loose = np.flatnonzero(self.graph.loosest[: len(self)])
+        rates = self.chain.rates(self.states[loose])
+        linked = np.unpackbits(self.graph.linked[loose], 1, rates.shape[1], "little")
+        rows, channels = np.nonzero((rates > 0) & (linked == 0))
+        return loose[rows], channels, rates[rows, channels]
+
+    def _follow_events(self) -> None:
+        self.graph.tally[EVENT_JUMPS] = 0
+        graph = self.graph
+        jumps = np.flatnonzero(graph.targets[: self.jump_count] == ABSENT)
+        sources = self.states[graph.sources[jumps]]
+        targets = self.add(self.chain.targets(sources, graph.channels[jumps]))
+        self.graph.targets[jumps] = targets
+
+    def _link_event_jumps(self) -> None:
+        """Kernels cannot tell whether a jump that triggers an event ends in the set."""
+        sources, channels, rates = self._unlinked()
+        targets = self.find(self.chain.targets(self.states[sources], channels))
+        inside = targets != ABSENT
+        sources, channels, first = sources[inside], channels[inside], self.jump_count
+        self._reserve(0, len(sources))
+        for name, new in zip(
+            _PER_JUMP, (sources, targets[inside], channels, rates[inside]), strict=True
+        ):
+            getattr(self.graph, name)[first : first + len(new)] = new
+        bits = (1 << (channels & 7)).astype(np.uint8)
+        np.bitwise_or.at(self.graph.linked, (sources, channels >> 3), bits)
+        self.graph.tally[JUMPS] += len(sources)
+
+    def _reserve(self, more_states: int, more_jumps: int) -> None:
+        """Make room for so many more, and for some growth as far as the memory limit allows."""
+        needed = len(self) + more_states, self.jump_count + more_jumps
+        room = self.capacity, len(self.graph.rates)
+        if needed[0] <= room[0] and needed[1] <= room[1]:
+            return
+        for growth in (_GROWTH, 1.2, 1.05):
+            states, jumps = (
+                have if need <= have else int(growth * need) + 1000
+                for need, have in zip(needed, room, strict=True)
+            )
+            if self.limits.fits(self.bytes_needed(states, jumps)):
+                break
+        self.limits.check_memory(self.bytes_needed(states, jumps))
+        if states > room[0]:
+            self._table.reserve(states)
+            self.graph = self.graph._replace(table=self._table.arrays)
+            self._lengthen(_PER_STATE, len(self), states)
+        if jumps > room[1]:
+            self._lengthen(_PER_JUMP, self.jump_count, jumps)
+
+    def _lengthen(self, names: tuple[str, ...], used: int, length: int) -> None:
+        for name in names:
+            longer = lengthened(getattr(self.graph, name)[:used], length)
+            self.graph = self.graph._replace(**{name: longer})  # type: ignore[arg-type]
+
+
+def generator_matrix(
+    sources: Indices, targets: Indices, rates: Floats, exits: Floats
+) -> "csc_array":
+    from scipy.sparse import csc_array
+
+    diagonal = np.arange(len(exits), dtype=np.int32)
+    places = np.concatenate([targets, diagonal]), np.concatenate([sources, diagonal])
+    return csc_array((np.concatenate([rates, -exits]), places), shape=(len(exits), len(exits)))

@@ -1,0 +1,157 @@
+"""A hash table of states, each a row of floats, numbered in the order of their arrival."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.native.kernels import kernel
+
+T = TypeVar("T", bound=np.generic)
+
+ABSENT = -1
+_INDEX_BITS = np.uint64(32)
+_INDEX_MASK = np.uint64(2**32 - 1)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_SLOTS_PER_STATE = 1.6
+
+
+class Table(NamedTuple):
+    """What kernels see of a `StateTable`. They must not insert beyond the length of `rows`."""
+
+    rows: Floats
+    size: Integers
+    slots: NDArray[np.uint64]
+    """Open addressing: 0 where free, and else half of a state's hash above its index plus 1."""
+    multipliers: NDArray[np.uint64]
+
+
+class StateTable:
+    def __init__(self, width: int) -> None:
+        multipliers = np.random.default_rng(0).integers(2**64, size=width, dtype=np.uint64)
+        self.arrays = Table(
+            np.empty((0, width)), np.zeros(1, np.int64), np.zeros(1, np.uint64), multipliers | 1
+        )
+
+    def __len__(self) -> int:
+        return int(self.arrays.size[0])
+
+    @property
+    def capacity(self) -> int:
+        return len(self.arrays.rows)
+
+    @property
+    def bytes_per_state(self) -> float:
+        return 8 * (self.arrays.rows.shape[1] + _SLOTS_PER_STATE)
+
+    @property
+    def states(self) -> Floats:
+        """A view of the states, which `clear` invalidates."""
+        return self.arrays.rows[: len(self)]
+
+    def find(self, states: ArrayLike) -> Integers:
+        """The index of each state, or `ABSENT`."""
+        return self._looked_up(self._rows(states), insert=False)
+
+    def add(self, states: ArrayLike) -> Integers:
+        """The index of each state, after appending those that are new."""
+        rows = self._rows(states)
+        if len(self) + len(rows) > self.capacity:
+            self.reserve(max(len(self) + len(rows), 2 * self.capacity))
+        return self._looked_up(rows, insert=True)
+
+    def clear(self) -> None:
+        self.arrays.size[0] = 0
+        self.arrays.slots.fill(0)
+
+    def reserve(self, capacity: int) -> None:
+        old = self.arrays
+        slots = np.zeros(int(_SLOTS_PER_STATE * capacity) + 1, np.uint64)
+        _move_slots(old.slots, slots)
+        self.arrays = old._replace(rows=lengthened(self.states, capacity), slots=slots)
+
+    def _rows(self, states: ArrayLike) -> Floats:
+        # States are compared bit by bit, and adding 0 turns -0 into 0.
+        return np.add(states, 0.0, dtype=float, order="C")
+
+    def _looked_up(self, rows: Floats, insert: bool) -> Integers:
+        indices = np.empty(len(rows), np.int64)
+        _look_up(self.arrays, rows, insert, indices)
+        return indices
+
+
+def lengthened(array: NDArray[T], length: int) -> NDArray[T]:
+    """A copy with more rows, of zeros. They take no memory until they are written."""
+    longer = np.zeros((length, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+def merged(states: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+    """Each distinct state once, with the sum of its probabilities."""
+    table = StateTable(states.shape[1])
+    indices = table.add(states)
+    return table.states, np.bincount(indices, probabilities, len(table)).astype(float)
+
+
+@kernel
+def locate(table: Table, state: Floats) -> tuple[int, int, np.uint64]:
+    """The index of the state that `state` begins with, or `ABSENT`; its slot; and its hash."""
+    rows, slots, width = table.rows, table.slots, table.rows.shape[1]
+    code = np.uint64(0)
+    for column in range(width):
+        bits = _bits(state[column])
+        code += (bits ^ (bits >> _INDEX_BITS)) * table.multipliers[column]
+    code = ((code ^ (code >> _INDEX_BITS)) * _MIXER) >> _INDEX_BITS
+    slot = _home(code, len(slots))
+    while slots[slot]:
+        if slots[slot] >> _INDEX_BITS == code:
+            index = np.int64(slots[slot] & _INDEX_MASK) - 1
+            difference = np.uint64(0)
+            for column in range(width):
+                difference |= _bits(rows[index, column]) ^ _bits(state[column])
+            if not difference:
+                return index, slot, code  # type: ignore[return-value]
+        slot = slot + 1 if slot + 1 < len(slots) else 0
+    return ABSENT, slot, code
+
+
+@kernel
+def insert(table: Table, state: Floats, slot: int, code: np.uint64) -> int:
+    """Append a state that `locate` has just failed to find, and return its index."""
+    index: int = table.size[0]
+    for column in range(table.rows.shape[1]):
+        table.rows[index, column] = state[column]
+    table.slots[slot] = code << _INDEX_BITS | np.uint64(index + 1)
+    table.size[0] = index + 1
+    return index
+
+
+@kernel
+def _bits(number: float) -> np.uint64:
+    return np.float64(number).view(np.uint64)
+
+
+@kernel
+def _home(code: np.uint64, slots: int) -> int:
+    return np.int64(code * np.uint64(slots) >> _INDEX_BITS)  # type: ignore[return-value]
+
+
+@kernel
+def _look_up(table: Table, states: Floats, append: bool, indices: Integers) -> None:
+    for row in range(len(states)):
+        index, slot, code = locate(table, states[row])
+        if index == ABSENT and append:
+            index = insert(table, states[row], slot, code)
+        indices[row] = index
+
+
+@kernel
+def _move_slots(old: NDArray[np.uint64], new: NDArray[np.uint64]) -> None:
+    for entry in old:
+        if entry:
+            slot = _home(entry >> _INDEX_BITS, len(new))
+            while new[slot]:
+                slot = slot + 1 if slot + 1 < len(new) else 0
+            new[slot] = entry
