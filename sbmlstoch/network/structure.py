@@ -1,0 +1,272 @@
+"""The structure of a model's reaction network."""
+
+import functools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import networkx as nx
+
+from sbmlstoch.display import Block, Bullets, Displayed, Heading, Table, counted
+from sbmlstoch.errors import Error, listing, unknown, warn
+from sbmlstoch.model.model import Model
+from sbmlstoch.network import graphs
+from sbmlstoch.network.complexes import Complex
+from sbmlstoch.network.conservation import ConservationLaw, as_float, conservation_laws
+from sbmlstoch.network.kinetics import Kinetics
+from sbmlstoch.network.theorems import Theorem, robust_pairs, theorems
+from sbmlstoch.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from scipy.sparse import csr_array
+    from xarray import Dataset
+
+Classes = tuple[tuple[Complex, ...], ...]
+GraphName = Literal["complexes", "species"]
+
+_MOST_ROWS = 30
+_LARGEST_DENSE_MATRIX = 2**27
+
+
+def analyze(model: Model) -> "Structure":
+    """Find what a model's reactions conserve, and what their structure guarantees.
+
+    Each reaction's directions are read from its law; a reaction without a law follows its flag.
+    Boundary and constant species, and species that rules set, are in no complex and no law.
+
+    Args:
+        model: The model, or a jump process of it.
+
+    >>> import sbmlstoch as ss
+    >>> structure = ss.analyze(ss.load("enzyme"))
+    >>> structure.conservation_laws
+    (E + C = 50, S + C + P = 500)
+    >>> structure.deficiency, structure.weakly_reversible
+    (0, False)
+    """
+    two_way = getattr(model, "options", {}).get("reversible", ())
+    kinetics = Kinetics(getattr(model, "model", model), two_way)
+    for assumption in kinetics.equations.assumptions:
+        if not assumption.startswith("no rate law"):  # the structure needs none
+            warn(f"{kinetics.model.label}: {assumption}")
+    return Structure(kinetics)
+
+
+class Structure(Displayed):
+    """The conservation laws and the graph of complexes of a model. Made by `analyze`.
+
+    Attributes:
+        species: The ids of the rows of the matrices.
+        reactions: The ids of their columns.
+        conservation_laws: A basis, each with `coefficients`, `total` and `broken_by`.
+        conservative: Whether some law has a positive weight for every species.
+        complexes: The distinct sides of reactions, each a mapping from species to number.
+        linkage_classes: The complexes that reactions connect, in either direction.
+        strong_linkage_classes: The complexes that reactions lead from each to each.
+        terminal_classes: The strong linkage classes that no reaction leaves.
+        rank: The rank of the stoichiometric matrix.
+        deficiency: Complexes, minus linkage classes, minus rank.
+        linkage_deficiencies: The deficiency of each linkage class by itself.
+        reversible: Whether every reaction has its reverse.
+        weakly_reversible: Whether every reaction lies on a cycle.
+        theorems: "deficiency_zero", "deficiency_one" and "robustness", each with `applies` and
+            a `statement`.
+        robust_species: Those with absolute concentration robustness by the last of these.
+        notes: How the model was read, where that is not plain from its reactions.
+    """
+
+    def __init__(self, kinetics: Kinetics) -> None:
+        self._network = network = kinetics.network
+        self._sides = kinetics.sides
+        self._obstacles = kinetics.obstacles
+        self._title = kinetics.model.id
+        self.settings = {"model": self._title, "version": __version__}
+        self.species, self.reactions = network.species, tuple(self._sides)
+        self.conservation_laws, self.conservative = conservation_laws(network, kinetics.factoring)
+        self.complexes = network.complexes
+        self.linkage_classes = self._classes(network.linkage_classes)
+        self.strong_linkage_classes = self._classes(network.strong_classes)
+        self.terminal_classes = self._classes(network.terminal_classes)
+        self.rank, self.deficiency = network.rank, network.deficiency
+        self.linkage_deficiencies = tuple(network.linkage_deficiencies)
+        self.reversible = not network.without_reverse
+        self.weakly_reversible = not network.without_return
+        self.theorems: Mapping[str, Theorem] = theorems(network, self._obstacles)
+        self.robust_species = () if self._obstacles else tuple(robust_pairs(network))
+        self.notes = tuple(kinetics.notes)
+
+    @property
+    def reactant_matrix(self) -> "csr_array":
+        """What each reaction uses, with a row for each species and a column for each reaction."""
+        return self._matrix(step.reactants for step in self._sides.values())
+
+    @property
+    def product_matrix(self) -> "csr_array":
+        """What each reaction makes."""
+        return self._matrix(step.products for step in self._sides.values())
+
+    @property
+    def stoichiometric_matrix(self) -> "csr_array":
+        """Products minus reactants, without conversion factors."""
+        return self.product_matrix - self.reactant_matrix
+
+    def complex_graph(self) -> "nx.MultiDiGraph":
+        """A node for each complex, named by its formula, and an edge for each direction."""
+        return graphs.complex_graph(self._network)
+
+    def species_reaction_graph(self) -> "nx.DiGraph":
+        """Edges from reactants to reactions and on to products, with their stoichiometries."""
+        return graphs.species_reaction_graph(self._network, self._sides.values())
+
+    def to_graphml(self, graph: GraphName = "complexes") -> str:
+        """The graph of "complexes", or of "species" and reactions, as GraphML."""
+        return graphs.graphml(self._graph(graph))
+
+    def to_dot(self, graph: GraphName = "complexes") -> str:
+        """The graph of "complexes", or of "species" and reactions, in Graphviz's language."""
+        return graphs.dot(self._graph(graph), self._title)
+
+    def plot(self) -> "Figure":
+        """The graph of complexes, with the terminal classes shaded."""
+        from sbmlstoch.network.drawing import draw
+
+        return draw(self._network, self._title)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each conservation law."""
+        import pandas as pd
+
+        rows = [(w.formula, w.total, "; ".join(w.broken_by)) for w in self.conservation_laws]
+        return pd.DataFrame(rows, columns=["law", "total", "broken_by"])
+
+    def to_xarray(self) -> "Dataset":
+        """The stoichiometric matrix, and the weights and totals of the conservation laws."""
+        import numpy as np
+        import xarray as xr
+
+        laws, species = self.conservation_laws, self.species
+        if len(species) * max(len(self.reactions), len(laws)) > _LARGEST_DENSE_MATRIX:
+            raise Error(f"{self._title}: the matrices are too large to hold densely. Use to_dict.")
+        weights = [{id: as_float(n) for id, n in law.coefficients.items()} for law in laws]
+        arrays = {
+            "stoichiometry": (("species", "reaction"), self.stoichiometric_matrix.toarray()),
+            "weight": (("species", "law"), self._matrix(weights).toarray()),
+            "total": ("law", [law.total for law in laws]),
+        }
+        names = {"species": species, "reaction": self.reactions, "law": [w.formula for w in laws]}
+        coordinates = {axis: np.array(labels, dtype=str) for axis, labels in names.items()}
+        facts = {name: int(value) for name, value in self._facts.items()}
+        return xr.Dataset(arrays, coordinates, {**self.settings, **facts})
+
+    def to_dict(self) -> dict[str, Any]:
+        """A summary in plain values, ready for JSON."""
+        classes = ("linkage_classes", "strong_linkage_classes", "terminal_classes")
+        return {
+            "settings": dict(self.settings),
+            "species": list(self.species),
+            "reactions": list(self.reactions),
+            **self._facts,
+            "conservation_laws": [_plain_law(law) for law in self.conservation_laws],
+            "complexes": list(map(str, self.complexes)),
+            **{name: [list(map(str, c)) for c in getattr(self, name)] for name in classes},
+            "linkage_deficiencies": list(self.linkage_deficiencies),
+            "theorems": {key: dict(vars(theorem)) for key, theorem in self.theorems.items()},
+            "robust_species": list(self.robust_species),
+            "notes": list(self.notes),
+        }
+
+    @functools.cached_property
+    def _facts(self) -> dict[str, int]:
+        names = ("rank", "deficiency", "reversible", "weakly_reversible", "conservative")
+        return {name: getattr(self, name) for name in names}
+
+    def _classes(self, classes: list[list[int]]) -> Classes:
+        return tuple(tuple(self.complexes[place] for place in members) for members in classes)
+
+    def _matrix(self, columns: Iterable[Mapping[str, Any]]) -> "csr_array":
+        from scipy import sparse
+
+        rows, columns = {id: row for row, id in enumerate(self.species)}, list(columns)
+        matrix = sparse.dok_array((len(rows), len(columns)))
+        for column, entries in enumerate(columns):
+            for id, number in entries.items():
+                matrix[rows[id], column] = number
+        return matrix.tocsr()
+
+    def _graph(self, name: str) -> "nx.DiGraph":
+        makers = {"complexes": self.complex_graph, "species": self.species_reaction_graph}
+        if name not in makers:
+            raise unknown("graph", name, makers)
+        return makers[name]()
+
+    def _blocks(self) -> Iterator[Block]:
+        species = counted(len(self.species), "species", "species")
+        yield Heading(
+            f"Structure of {self._title}: {species}, {counted(len(self.reactions), 'reaction')}"
+        )
+        yield from self._overview()
+        yield from self._law_blocks()
+        if self.linkage_classes:
+            yield Heading("Linkage classes")
+            classes = zip(self.linkage_classes, self.linkage_deficiencies, strict=True)
+            rows = [(n, d, listing(members)) for n, (members, d) in enumerate(classes, 1)]
+            yield Table(("class", "deficiency", "complexes"), rows[:_MOST_ROWS])
+            yield from _and_more(len(rows))
+        yield Heading("Theorems")
+        yield Bullets(list(map(str, self.theorems.values())))
+        if self.notes:
+            yield Heading("Notes")
+            yield Bullets(self.notes)
+
+    def _overview(self) -> Iterator[Block]:
+        linkage, strong = (
+            counted(len(classes), f"{kind} class", f"{kind} classes")
+            for classes, kind in (
+                (self.linkage_classes, "linkage"),
+                (self.strong_linkage_classes, "strong linkage"),
+            )
+        )
+        weakly = "weakly reversible" if self.weakly_reversible else "not weakly reversible"
+        kinetics = f"Not plain mass action: {'; '.join(self._obstacles)}."
+        yield Bullets(
+            [
+                f"{counted(len(self.complexes), 'complex', 'complexes')} in {linkage}, and rank "
+                f"{self.rank}: the deficiency is {self.deficiency}.",
+                f"{strong}, {len(self.terminal_classes):,} terminal: the network is "
+                f"{'reversible' if self.reversible else weakly}.",
+                kinetics if self._obstacles else "The kinetics are mass action.",
+            ]
+        )
+
+    def _law_blocks(self) -> Iterator[Block]:
+        yield Heading("Conservation laws, on amounts")
+        if not self.conservation_laws:
+            yield "The reactions conserve nothing."
+            return
+        yield Bullets(
+            [
+                f"{law} (broken by {listing(law.broken_by)})" if law.broken_by else str(law)
+                for law in self.conservation_laws[:_MOST_ROWS]
+            ]
+        )
+        yield from _and_more(len(self.conservation_laws))
+        yield (
+            "The network is conservative: its reactions keep every species bounded."
+            if self.conservative
+            else "The network is not conservative: no law with positive weights covers all species."
+        )
+
+
+def _and_more(rows: int) -> Iterator[str]:
+    if rows > _MOST_ROWS:
+        yield f"And {rows - _MOST_ROWS:,} more, which `to_dict` and --json list."
+
+
+def _plain_law(law: ConservationLaw) -> dict[str, Any]:
+    return {
+        "coefficients": dict(law.coefficients),
+        "total": law.total if math.isfinite(law.total) else None,
+        "broken_by": list(law.broken_by),
+    }
