@@ -72,7 +72,7 @@ class ChannelMaker:
     def _scale_factor(self, direction: Direction, order: float) -> float:
         if abs((order - 1) * math.log10(self.scale)) > _MOST_DIGITS:
             raise Error(
-                f"{self.label}: at this scale the rate constant of reaction {direction.reaction!r}, "
+                f"{self.label}: at this scale the constant of reaction {direction.reaction!r}, "
                 f"of order {order:g}, is beyond double precision. Choose a molecules_per_unit "
                 "nearer to 1."
             )

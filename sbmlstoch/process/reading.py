@@ -243,7 +243,7 @@ def _channel_decisions(
 
 
 def _event_decisions(limit: Equations, initial: Mapping[str, float]) -> list[Decision]:
-    """Try each assignment to a count in two neighbouring states, to see whether it needs rounding."""
+    """Try each assignment to a count in two neighbouring states, to see if it needs rounding."""
     counted = set(limit.reacting)
     updates = [u for event in limit.events for u in event.updates if u.variable in counted]
     neighbour = {id: value + (id in counted) for id, value in initial.items()}

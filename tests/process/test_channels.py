@@ -1,0 +1,162 @@
+"""Directions, combinatorics and availability: rules 2 to 5 of the reading."""
+
+import pickle
+
+import numpy as np
+import pytest
+from helpers import case, model_from
+
+import sbmlstoch as ss
+from sbmlstoch.model.evaluation import evaluate
+
+VALUES = "A = 7; B = 3; k = 2; r = 5; K = 11; N = 20"
+
+
+def rates(process, time=0.0, **counts):
+    state = {**process.initial, **counts}
+    return {c.id: pytest.approx(evaluate(c.propensity, state, time)) for c in process.channels}
+
+
+def read(reaction, rest="", **options):
+    return ss.jump_process(model_from(f"species A, B; J: {reaction}; {VALUES}; {rest}"), **options)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "forward", "backward"),
+    [
+        ("A -> B; k*A - r*B", 14, 15),
+        ("A -> B; -r*B + k*A", 14, 15),
+        ("A -> B; -(r*B - k*A)", 14, 15),
+        ("A -> B; N*(k*A - r*B)/(K + A + B)", 20 * 14 / 21, 20 * 15 / 21),
+        ("A -> B; k*A*(1 - B/A/K)", 14, 6 / 11),
+        ("A -> B; k*A - r*B - K*B", 14, 48),
+        ("A -> B; k*(A - B) + r*(A - K*B)", 49, 171),
+        ("A -> B; (A - B)/((1 + A)*(1 + B) + (1 + k) - 1)", 7 / 34, 3 / 34),
+        ("A -> B; (k*A - r*B)/(N - B)", 14 / 17, 15 / 17),
+        ("A -> B; (N - B)*(k*A - r*B)", 14 * 17, 15 * 17),
+        ("A -> B; piecewise(k*A - r*B, time < 1, 0)", 14, 15),
+        ("A -> B; k*A*(N - B) - r*B", 14 * 17, 15),
+        (" -> B; k*(N - B) - r*B", 34, 15),
+        (" -> B; N - r*B", 20, 15),
+        ("2 A -> B; k*A*(A - 1)/2 - r*B", 42, 15),
+        ("2 A -> B; k*A*A - k*A - r*B", 84, 15),
+        ("2 A -> B; k*A^2 - r*B", 84, 15),
+        ("2 A -> A; k*A^2 - (r - 3)*A", 84, 14),
+        ("2 A -> 3 A; k*A*(A - 1) - r*A*(A - 1)*(A - 2)", 84, 1050),
+    ],
+)
+def test_net_law_is_two_channels(reaction, forward, backward):
+    assert rates(read(reaction)) == {"J": forward, "J.reverse": backward}
+
+
+def test_split_sees_through_functions_rules_and_volumes():
+    model = model_from("""
+        function net(a, b) 2*a - 5*b end
+        compartment V = 4; species A in V, B in V; A = 2; B = 1
+        flux := net(A, B); J: A -> B; V*flux""")
+    process = ss.jump_process(model)
+    assert rates(process) == {"J": 16, "J.reverse": 20}
+    assert [evaluate(c.rate_constant, process.initial) for c in process.channels] == [2, 5]
+
+
+def test_backward_channel_is_defined_without_reactants():
+    assert rates(read("A -> B; k*A*(1 - B/A/K)"), A=0) == {"J": 0, "J.reverse": 6 / 11}
+
+
+@pytest.mark.parametrize(
+    ("reaction", "rest", "rate"),
+    [
+        ("A -> B; k*A", "", 14),
+        ("2 A -> B; k*A*(A - 1)", "", 84),
+        ("2 A -> B; k*(A^2 - A)", "", 84),
+        ("2 A -> A; k*A*(A - 1)", "", 84),
+        ("3 A -> B; A*(A - 1)*(A - 2)/6", "", 35),
+        ("A -> B; (r - k)*A", "", 21),
+        ("A -> B; A*(2 + sin(time))", "", 14),
+        ("A -> B; k*A*(1 - off)", "off = 0; at time > 1: off = 1", 14),
+        ("A -> B; u*A", "u = 3; u' = -u", 21),
+    ],
+)
+def test_reversible_flag_alone_makes_no_backward_channel(reaction, rest, rate):
+    assert rates(read(reaction, rest)) == {"J": rate}
+
+
+@pytest.mark.parametrize(
+    ("reaction", "rest", "net"),
+    [
+        ("A -> B; tanh(B - A)", "", np.tanh(-4)),
+        ("A -> B; k*A*(N - B)", "", 238),
+        ("A -> B; k*A*(1 - A/(K + A))", "", 14 * 11 / 18),
+        (" -> B; k*(N - B)/(K + N - B)", "", 34 / 28),
+        ("A -> B; u*A", "u = 3; u' = -1", 21),
+    ],
+)
+def test_law_without_a_backward_term_follows_its_sign_and_warns(reaction, rest, net):
+    with pytest.warns(ss.ModelWarning, match="understates the noise"):
+        process = read(reaction, rest)
+    assert rates(process) == {"J": max(net, 0), "J.reverse": max(-net, 0)}
+
+
+def test_irreversible_reaction_can_be_read_as_reversible():
+    assert rates(read("A => B; k*A - r*B")) == {"J": -1}
+    for option in (["J"], "J", True):
+        assert rates(read("A => B; k*A - r*B", reversible=option)) == {"J": 14, "J.reverse": 15}
+    with pytest.raises(ss.Error, match="no reaction 'j'. Did you mean 'J'"):
+        read("A => B; k*A", reversible=["j"])
+
+
+@pytest.mark.parametrize(
+    ("reaction", "auto", "literal"),
+    [
+        ("2 A => B; k*A^2", 84, 98),
+        ("2 A => B; k*A*A", 84, 98),
+        ("2 A => B; r*A^k", 210, 245),
+        ("3 A => B; A^3", 210, 343),
+        ("2 A + B => ; k*A^2*B + r*B*A*A", 7 * 42 * 3, 7 * 49 * 3),
+        ("2 A => B; k*A*(A - 1)/2", 42, 42),
+        ("A => B; k*A^2", 98, 98),
+        ("2 A => B; A^2/(K + A^2)", 49 / 60, 49 / 60),
+    ],
+)
+def test_only_a_mass_action_power_is_made_to_count(reaction, auto, literal):
+    assert rates(read(reaction)) == {"J": auto}
+    assert rates(read(reaction, propensities="literal")) == {"J": literal}
+
+
+@pytest.mark.parametrize(
+    ("reaction", "lacking"),
+    [("A => ; 5", 0), ("2 A => B; k*A", 1), ("A => A + B; k", 0), ("A => B; A/(A + B - 3)", 0)],
+)
+def test_no_channel_fires_without_its_reactants(reaction, lacking):
+    assert rates(read(reaction), A=lacking) == {"J": 0}
+    assert rates(read(reaction), A=lacking + 1) != {"J": 0}
+
+
+def test_boundary_species_is_no_part_of_a_channel():
+    (channel,) = ss.jump_process(model_from("$S + A => 2 A; S*A; S = 0.5; A = 1")).channels
+    assert (channel.reactants, channel.products) == ({"A": 1}, {"A": 2})
+
+
+def test_large_number_limit_has_plain_powers():
+    process = read("2 A => B; k*A*(A - 1)/2")
+    assert evaluate(process.channels[0].limit, process.initial) == 49
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("half: A => 0.5 B; A; A = 1; B = 0", "'half' has the stoichiometry 0.5"),
+        ("J: A => n B; A; A = 1; B = 0; n := 1 + time", "'J' changes over time"),
+        ("J: A => ; delay(A, 1); A = 1", "delay"),
+        ("J: A => ; x; A = 1; var x; 0 = x - A", "algebraic rules determine x"),
+    ],
+)
+def test_what_is_no_jump_process_is_refused(text, message):
+    with pytest.raises(ss.Error, match=message):
+        ss.jump_process(model_from(text))
+
+
+def test_process_prints_its_channels_and_decisions_and_pickles():
+    process = pickle.loads(pickle.dumps(ss.jump_process(case("square_law"))))
+    assert "2 A -> B  0.5*A*(A - 1)" in str(process)
+    assert "count distinct molecules" in str(process)

@@ -1,0 +1,94 @@
+"""From amounts to counts: rule 1 of the reading."""
+
+from dataclasses import replace
+
+import pytest
+from helpers import case, model_from
+
+import sbmlstoch as ss
+from sbmlstoch.model.components import Unit, UnitDefinition
+from sbmlstoch.model.evaluation import evaluate
+
+
+def in_moles(text, scale=0):
+    unit = UnitDefinition("u", (Unit("mole", scale=scale),))
+    return replace(
+        model_from(text), unit_definitions=(unit,), substance_units="u", extent_units="u"
+    )
+
+
+def test_countable_declared_units_are_used():
+    with pytest.warns(ss.ModelWarning, match="A from 60.2214 to 60"):
+        process = ss.jump_process(in_moles("A => ; A; A = 1e-22"))
+    assert process.initial["A"] == 60
+
+
+def test_one_molecule_in_a_tiny_volume():
+    model = in_moles("compartment V = 7e-19; species A in V = 2.3722e-6; A => ; V*A")
+    with pytest.warns(ss.ModelWarning, match="rounded"):
+        assert ss.jump_process(model).limit.initial["A"] == pytest.approx(1, rel=1e-4)
+
+
+def test_empty_start_is_judged_by_one_unit_of_concentration():
+    model = in_moles("compartment V = 1e-15; species A in V = 0; => A; V", scale=-6)
+    assert ss.jump_process(model).molecules_per_unit == pytest.approx(6.02214076e17)
+
+
+def test_whole_moles_are_counts_with_a_warning_that_gives_the_size():
+    with pytest.warns(ss.ModelWarning, match=r"6e\+23 molecules.*molecules_per_unit"):
+        assert ss.jump_process(in_moles("A => ; A; A = 1")).initial["A"] == 1
+
+
+@pytest.mark.parametrize(("amount", "suggestion"), [(0.002, 1e6), (1e-40, 1e43), (1e20, 1e-17)])
+def test_uncountable_model_gets_a_scale_that_works(amount, suggestion):
+    model = in_moles(f"A => ; A; A = {amount}")
+    with pytest.raises(ss.Error, match="molecules_per_unit") as refusal:
+        ss.jump_process(model)
+    assert f"{suggestion:g} gives" in str(refusal.value)
+    assert 300 < ss.jump_process(model, molecules_per_unit=suggestion).initial["A"] < 3200
+
+
+def test_scale_applies_to_each_propensity_by_its_order():
+    model = model_from("=> A; 3; A => ; 3*A; 2 A => ; 3*A^2; A => ; A/(1 + A); A = 0.5")
+    process = ss.jump_process(model, molecules_per_unit=100)
+    propensities = [evaluate(c.propensity, process.initial) for c in process.channels]
+    assert propensities == pytest.approx([300, 150, 0.03 * 50 * 49, 100 / 3])
+
+
+def test_round_off_is_rounded_in_silence_and_a_fraction_is_not():
+    assert ss.jump_process(case("round_off")).initial["X"] == 3
+    with pytest.warns(ss.ModelWarning, match="A from 0.3 to 0"):
+        assert ss.jump_process(model_from("A => ; A; A = 0.3")).initial["A"] == 0
+
+
+def test_event_assigns_molecules():
+    model = model_from("compartment V = 2; species A in V = 1; A => ; A; at time > 1: A = 3")
+    process = ss.jump_process(model, molecules_per_unit=10)
+    (update,) = process.events[0].updates
+    assert evaluate(update.value * update.factor, process.initial) == 60
+    with pytest.warns(ss.ModelWarning, match="assign to A is rounded"):
+        ss.jump_process(model_from("A => ; A; A = 4; at time > 1: A = A/2"))
+
+
+def test_conversion_factor_multiplies_the_jump():
+    model = replace(model_from("A => B; A; A = 6; B = 0; c = 2"), conversion_factor="c")
+    assert ss.jump_process(model).channels[0].change == {"A": -2, "B": 2}
+
+
+def test_changed_values_keep_the_scale():
+    process = ss.jump_process(model_from("A => ; A; A = 1"), molecules_per_unit=10)
+    assert process.with_values({"A": 2.5}).initial["A"] == 25
+
+
+@pytest.mark.parametrize(
+    ("amount", "options", "message"),
+    [
+        (-1, {}, "'A' starts at -1"),
+        (1, {"molecules_per_unit": 1e20}, "2\\^53"),
+        (1, {"molecules_per_unit": 0}, "must be a positive number"),
+        (1, {"propensities": "literall"}, "Did you mean 'literal'"),
+    ],
+)
+def test_bad_start_or_option_is_refused(amount, options, message):
+    with pytest.raises(ss.Error, match=message):
+        ss.jump_process(model_from(f"A => ; A; A = {amount}"), **options)
