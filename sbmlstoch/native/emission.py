@@ -33,12 +33,16 @@ _LIBRARY = {
 
 
 def emitter(
-    function: Function, read: Callable[[Expression], Value], lanes: int = 1
+    function: Function,
+    read: Callable[[Expression], Value],
+    lanes: int = 1,
+    special: Callable[[Apply, list[Value]], Value | None] = lambda node, operands: None,
 ) -> Callable[[Expression], Value]:
     """A function that emits expressions, each shared part once. `read` gives symbols and time.
 
     What it has emitted is reused, so make a new one where the state or the basic block changes.
     A condition comes back as a truth value: take `as_float()` or `as_truth()` as needed.
+    `special` may emit an operation in a way of its own.
     """
     memo: dict[Expression, Value] = {}
 
@@ -48,7 +52,8 @@ def emitter(
         if isinstance(node, Symbol) or node is TIME:
             return read(node).spread(lanes)
         assert isinstance(node, Apply)
-        return _operation(node, operands)
+        own = special(node, operands)
+        return _operation(node, operands) if own is None else own
 
     return lambda expression: fold(expression, emitted, memo)
 

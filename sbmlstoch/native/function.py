@@ -1,6 +1,6 @@
 """A function under construction: its arguments, memory and control flow."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from llvmlite import ir
@@ -29,6 +29,27 @@ class Array:
     def __setitem__(self, index: Value | int, value: Value) -> None:
         self.builder.store(value.code, self.address(index), align=8)
 
+    def current(self, index: int) -> Value:
+        """An entry that another thread may change at any time."""
+        loaded = self.builder.load_atomic(self.address(index), "monotonic", 8, typ=self.kind)
+        return Value(self.builder, loaded)
+
+
+class Variable:
+    """A value that can be set again, and so carried round a loop or out of a branch."""
+
+    def __init__(self, value: Value) -> None:
+        self._builder, self._first = value.builder, value
+        with value.builder.goto_entry_block():
+            self._place = value.builder.alloca(value.code.type)
+        self.set(value)
+
+    def get(self) -> Value:
+        return Value(self._builder, self._builder.load(self._place))
+
+    def set(self, value: Value | float) -> None:
+        self._builder.store(self._first.like(value).code, self._place)
+
 
 class Function:
     """The one function of a new module. Arrays that it is given must not overlap."""
@@ -46,6 +67,15 @@ class Function:
     def constant(self, number: float, kind: ir.Type = FLOAT, lanes: int = 1) -> Value:
         return constant(self.builder, number, kind, lanes)
 
+    def scratch(self, size: int, kind: ir.Type = FLOAT) -> Array:
+        """An array of zeros on the stack, aligned for the widest vectors."""
+        with self.builder.goto_entry_block():
+            place = self.builder.alloca(ir.ArrayType(kind, size))
+            place.align = 64
+            self.builder.store(ir.Constant(place.allocated_type, None), place)
+        place.type = POINTER
+        return Array(Value(self.builder, place), kind)
+
     def leave(self, result: Value | None = None) -> None:
         if result is None:
             self.builder.ret_void()
@@ -56,6 +86,43 @@ class Function:
     def when(self, condition: Value, likely: bool | None = None) -> Iterator[None]:
         with self.builder.if_then(condition.code, likely=likely):
             yield
+
+    def branch(
+        self, condition: Value, if_true: Callable[[], object], if_false: Callable[[], object]
+    ) -> None:
+        with self.builder.if_else(condition.code) as (first, second):
+            with first:
+                if_true()
+            with second:
+                if_false()
+
+    @contextmanager
+    def repeating(self, condition: Callable[[], Value]) -> Iterator[None]:
+        """A `while` loop."""
+        test, body, after = (self._function.append_basic_block() for _ in range(3))
+        self.builder.branch(test)
+        self.builder.position_at_end(test)
+        self.builder.cbranch(condition().code, body, after)
+        self.builder.position_at_end(body)
+        yield
+        self.builder.branch(test)
+        self.builder.position_at_end(after)
+
+    @contextmanager
+    def counting(self, end: Value, step: int = 1) -> Iterator[Value]:
+        """A loop over `range(0, end, step)`."""
+        index = Variable(end.like(0))
+        with self.repeating(lambda: index.get() < end):
+            yield index.get()
+            index.set(index.get() + step)
+
+    @contextmanager
+    def each_bit(self, bits: Value) -> Iterator[Value]:
+        """A loop over the places of the bits that are set, from the lowest up."""
+        left = Variable(bits)
+        with self.repeating(lambda: left.get().differs(0)):
+            yield left.get().lowest_bit()
+            left.set(left.get() & (left.get() - 1))
 
     def cases(self, index: Value, count: int) -> Iterator[int]:
         """Yield each case in turn, to be filled and left. Any other index goes on after them."""
@@ -68,5 +135,5 @@ class Function:
             yield case
         self.builder.position_at_end(after)
 
-    def compile(self, effort: int = 2) -> MachineCode:
-        return MachineCode(str(self._function.module), effort)
+    def compile(self, effort: int = 2, without: tuple[str, ...] = ()) -> MachineCode:
+        return MachineCode(str(self._function.module), effort, without)

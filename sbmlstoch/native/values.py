@@ -102,6 +102,33 @@ class Value:
     def as_truth(self) -> "Value":
         return self if self.kind == BOOLEAN else self.differs(0)
 
+    def as_integer(self) -> "Value":
+        """A float without its fraction."""
+        return self._converted("fptosi", INTEGER)
+
+    def recast(self) -> "Value":
+        """The bits of a float as an integer, or the float with the bits of an integer."""
+        return self._converted("bitcast", INTEGER if self.kind == FLOAT else FLOAT)
+
+    def packed(self) -> "Value":
+        """These truth values as one integer, in which bit i is that of lane i."""
+        bits = self.builder.bitcast(self.code, ir.IntType(self.lanes))
+        return self.wrap(self.builder.zext(bits, INTEGER))
+
+    def any(self) -> "Value":
+        return self.packed().differs(0)
+
+    def rotated(self, bits: int) -> "Value":
+        return (self << bits) | (self >> (64 - bits))
+
+    def lowest_bit(self) -> "Value":
+        """The place of the lowest bit that is set in an integer other than 0."""
+        return self.wrap(self.builder.cttz(self.code, BOOLEAN(1)))
+
+    def times_plus(self, factor: "Value | float", term: "Value | float") -> "Value":
+        """`self * factor + term`, rounded once where the processor can."""
+        return self.intrinsic("fmuladd", factor, term)
+
     def intrinsic(self, name: str, *others: "Value | float") -> "Value":
         """One of LLVM's functions from floats to a float, such as `sqrt` or `fma`."""
         suffix = f"v{self.lanes}f64" if self.lanes > 1 else "f64"
@@ -127,7 +154,7 @@ def shaped(kind: ir.Type, lanes: int) -> ir.Type:
 
 
 def constant(builder: ir.IRBuilder, number: float, kind: ir.Type = FLOAT, lanes: int = 1) -> Value:
-    scalar = kind(float(number) if kind == FLOAT else int(number))
+    scalar = kind(float(number) if kind == FLOAT else (int(number) + 2**63) % 2**64 - 2**63)
     return Value(
         builder, ir.Constant(shaped(kind, lanes), [scalar] * lanes) if lanes > 1 else scalar
     )

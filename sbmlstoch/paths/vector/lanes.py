@@ -1,0 +1,57 @@
+"""The memory of the kernel: its arguments, and the state of the run in each lane."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+from sbmlstoch.model.expression import Expression, Symbol
+from sbmlstoch.native.function import Array, Function
+from sbmlstoch.native.values import FLOAT, INTEGER, POINTER, Value
+from sbmlstoch.paths.vector.plan import Shape
+from sbmlstoch.paths.vector.rates import datum_place, rewritten_emitter
+
+LANES = 64
+"""As many as an integer has bits, since a set of lanes is an integer."""
+_PADDED = LANES + 8  # rows a multiple of 4,096 bytes apart would slow each other down
+
+
+class Order(IntEnum):
+    """The places in the array of integers that says what to do, and what came of it."""
+
+    SEED, FIRST, RUNS, TIMES, MAX_STEPS, FORESIGHT, DONE, FAILED, CAUSE = range(9)
+
+
+class Kernel:
+    """A function under construction, with what every part of it uses."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self.function = function = Function(*[POINTER] * 11)
+        integers = (Array(argument, INTEGER) for argument in function.arguments[:4])
+        self.order, self.cancel, self.agenda, self.jumps = integers
+        floats = (Array(argument) for argument in function.arguments[4:])
+        self.data, self.initial, self.agenda_times, self.times, *results = floats
+        self.records, self.stopped, self.wreck = results
+
+        def row(kind: object = FLOAT) -> Array:
+            return function.scratch(_PADDED, kind)
+
+        self.values = {id: row() for id in shape.varying}
+        self.stream = [row(INTEGER) for _ in range(4)]
+        self.time, self.steps = row(), row()
+        # The jump that the lane would make next: its time, and the total propensity.
+        self.arrival, self.total = row(), row()
+        # A lane waits to be attended to before it jumps past this time, or this number of steps.
+        self.horizon, self.review = row(), row()
+        # Which run of the block it is, and its next places in `times` and in `agenda`.
+        self.run, self.output, self.entry = row(INTEGER), row(INTEGER), row(INTEGER)
+
+    def emitter(self, first: Value, lanes: int = 1) -> Callable[[Expression], Value]:
+        """Emits expressions in the present state of the lanes from `first` on."""
+
+        def read(leaf: Expression) -> Value:
+            if (place := datum_place(leaf)) is not None:
+                return self.data[place]
+            row = self.values[leaf.id] if isinstance(leaf, Symbol) else self.time
+            return row.load(first, lanes)
+
+        return rewritten_emitter(self.function, read, lanes)

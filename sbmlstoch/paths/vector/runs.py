@@ -1,0 +1,225 @@
+"""The kernel as a whole: all lanes take a step, and then those that are held up are attended to.
+
+The second part works on one lane at a time. It records outputs, carries out timed events, ends
+runs, and starts the next run in a lane that has become free.
+"""
+
+import math
+
+from sbmlstoch.native.function import Function, Variable
+from sbmlstoch.native.values import INTEGER, Value
+from sbmlstoch.paths.failures import REVIEW_STEPS, runaway
+from sbmlstoch.paths.vector import randomness
+from sbmlstoch.paths.vector.lanes import LANES, Kernel, Order
+from sbmlstoch.paths.vector.plan import Shape
+from sbmlstoch.paths.vector.step import step
+
+BAD_STATE, RUNAWAY = -1, -2
+"""The causes of a failure. Any other is the number of an event that assigned no valid count."""
+_SWEEPS_BETWEEN_POLLS = 2**13
+
+
+def direct_method(shape: Shape, width: int) -> Function:
+    """The kernel that steps `width` lanes at a time."""
+    return _Runs(shape).written(width)
+
+
+class _Runs(Kernel):
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape)
+        self.zero = self.function.constant(0, INTEGER)
+        self.busy = Variable(self.zero)
+        self.restarted = Variable(self.zero)
+        self.next_run = Variable(self.zero)
+        self.end = Variable(self.order[Order.RUNS])  # or the first run that has failed
+
+    def written(self, width: int) -> Function:
+        function = self.function
+        usable = self.zero.like(-1 if width > 1 else 1)
+        cancelled = Variable(self.zero)
+        with function.repeating(lambda: self._has_work() & cancelled.get().equals(0)):
+            sweeps = Variable(self.zero)
+            with function.repeating(
+                lambda: self._has_work() & (sweeps.get() < _SWEEPS_BETWEEN_POLLS)
+            ):
+                self._refill(usable)
+                with function.each_bit(self._sweep_until_held(width, sweeps)) as lane:
+                    self._attend(lane)
+            cancelled.set(self.cancel.current(0))
+        self._report()
+        function.leave()
+        return function
+
+    def _has_work(self) -> Value:
+        return self.busy.get().differs(0) | (self.next_run.get() < self.end.get())
+
+    def _sweep_until_held(self, width: int, sweeps: Variable) -> Value:
+        function, busy, held = self.function, self.busy.get(), Variable(self.zero)
+        with function.repeating(
+            lambda: held.get().equals(0) & (sweeps.get() < _SWEEPS_BETWEEN_POLLS)
+        ):
+            if width == 1:
+                held.set(step(self, self.zero, 1).packed() & busy)
+            else:
+                leaders = sum(1 << lane for lane in range(0, LANES, width))
+                with function.each_bit(_spread_down(busy, width) & leaders) as first:
+                    held.set(held.get() | (step(self, first, width).packed() << first))
+                held.set(held.get() & busy)
+            sweeps.set(sweeps.get() + 1)
+        return held.get()
+
+    def _refill(self, usable: Value) -> None:
+        function = self.function
+
+        def vacant() -> Value:
+            return ~self.busy.get() & usable
+
+        with function.repeating(
+            lambda: vacant().differs(0) & (self.next_run.get() < self.end.get())
+        ):
+            self._begin(vacant().lowest_bit(), self.next_run.get())
+            self.next_run.set(self.next_run.get() + 1)
+        with function.each_bit(self.restarted.get()) as lane:
+            if self.shape.timed:
+                self._carry_out_events(lane)
+            self._look_ahead(lane)
+        self.restarted.set(0)
+
+    def _begin(self, lane: Value, run: Value) -> None:
+        for place, row in enumerate(self.values.values()):
+            row[lane] = self.initial[place]
+        stream = randomness.seeded(self.order[Order.SEED], self.order[Order.FIRST] + run)
+        for row, word in zip(self.stream, stream, strict=True):
+            row[lane] = word
+        self.run[lane], self.output[lane], self.entry[lane] = run, self.zero, self.zero
+        self.time[lane] = self.steps[lane] = self.function.constant(0)
+        self._plan_review(lane)
+        self.busy.set(self.busy.get() | _bit(lane))
+        self.restarted.set(self.restarted.get() | _bit(lane))
+
+    def _attend(self, lane: Value) -> None:
+        function, stop = self.function, self.shape.stop
+        valid = self.total[lane].intrinsic("fabs") < math.inf
+        arrival, due = self.arrival[lane], self.agenda_times[self.entry[lane]]
+        until = _least(arrival, due)
+        if stop is not None:
+            stops = self.emitter(lane)(stop).as_truth()
+            with function.when(stops):
+                self.stopped[self.run[lane]] = self.time[lane]
+            valid, until = valid | stops, stops.select(math.inf, until)
+
+        def go_on() -> None:
+            self._record(lane, until)
+            function.branch(
+                self.output[lane].equals(self.order[Order.TIMES]),
+                lambda: self._finish(lane),
+                lambda: self._continue(lane, arrival, due),
+            )
+
+        function.branch(valid, go_on, lambda: self._fail(lane, BAD_STATE))
+
+    def _record(self, lane: Value, until: Value) -> None:
+        """Write the state out for each time before `until`. `times` ends with infinity."""
+        output, size = Variable(self.output[lane]), len(self.values)
+        with self.function.repeating(lambda: self.times[output.get()] < until):
+            start = (self.run[lane] * self.order[Order.TIMES] + output.get()) * size
+            for place, row in enumerate(self.values.values()):
+                self.records[start + place] = row[lane]
+            output.set(output.get() + 1)
+        self.output[lane] = output.get()
+
+    def _continue(self, lane: Value, arrival: Value, due: Value) -> None:
+        def restart() -> None:
+            # Waiting times have no memory, so the jump is dropped and drawn afresh.
+            stream = randomness.advanced([row[lane] for row in self.stream])
+            for row, word in zip(self.stream, stream, strict=True):
+                row[lane] = word
+            self.time[lane] = due
+            self.restarted.set(self.restarted.get() | _bit(lane))
+
+        def resume() -> None:
+            self._look_ahead(lane)
+            with self.function.when(self.steps[lane] >= self.review[lane], likely=False):
+                self._review(lane)
+
+        if self.shape.timed:
+            self.function.branch(due < arrival, restart, resume)
+        else:
+            resume()
+
+    def _look_ahead(self, lane: Value) -> None:
+        horizon = self.times[self.output[lane]]
+        self.horizon[lane] = _least(horizon, self.agenda_times[self.entry[lane]])
+
+    def _carry_out_events(self, lane: Value) -> None:
+        function = self.function
+        with function.repeating(lambda: self.agenda_times[self.entry[lane]] <= self.time[lane]):
+            for number in range(len(self.shape.events)):
+                with function.when(self.agenda[self.entry[lane]].equals(number)):
+                    self._assign(lane, number)
+            self.entry[lane] += 1
+
+    def _assign(self, lane: Value, event: int) -> None:
+        emit, valid = self.emitter(lane), self.zero.equals(0)
+        assigned = {
+            update.variable: emit(update.value).as_float() * emit(update.factor).as_float()
+            for update in self.shape.events[event]
+        }
+        for id, value in assigned.items():
+            if id in self.shape.counts:
+                value = value.intrinsic("rint") + 0.0
+                valid &= (value >= 0) & (value < math.inf)
+            self.values[id][lane] = value
+        with self.function.when(~valid, likely=False):
+            self._fail(lane, event)
+
+    def _plan_review(self, lane: Value) -> None:
+        most = self.order[Order.MAX_STEPS].as_float()
+        self.review[lane] = _least(self.steps[lane] + REVIEW_STEPS, most)
+
+    def _review(self, lane: Value) -> None:
+        last = self.times[self.order[Order.TIMES] - 1]
+        end = self.order[Order.FORESIGHT].as_truth().select(last, 0.0)
+        most = self.order[Order.MAX_STEPS].as_float()
+        with self.function.when(
+            runaway(self.steps[lane], self.total[lane], self.time[lane], end, most)
+        ):
+            self._fail(lane, RUNAWAY)
+        self._plan_review(lane)
+
+    def _finish(self, lane: Value) -> None:
+        self.jumps[self.run[lane]] = self.steps[lane].as_integer()
+        self.busy.set(self.busy.get() & ~_bit(lane))
+
+    def _fail(self, lane: Value, cause: int) -> None:
+        """Give up this run and all later ones. An earlier one may still fail, and then counts."""
+        run = self.run[lane]
+        with self.function.when(run < self.end.get()):
+            self.end.set(run)
+            self.order[Order.CAUSE] = run.like(cause)
+            for place, row in enumerate([self.time, self.steps, *self.values.values()]):
+                self.wreck[place] = row[lane]
+            with self.function.each_bit(self.busy.get()) as other:
+                with self.function.when(self.run[other] >= run):
+                    self.busy.set(self.busy.get() & ~_bit(other))
+
+    def _report(self) -> None:
+        done = Variable(_least(self.next_run.get(), self.end.get()))
+        with self.function.each_bit(self.busy.get()) as lane:
+            done.set(_least(done.get(), self.run[lane]))
+        self.order[Order.DONE], self.order[Order.FAILED] = done.get(), self.end.get()
+
+
+def _bit(lane: Value) -> Value:
+    return lane.like(1) << lane
+
+
+def _least(first: Value, second: Value) -> Value:
+    return (first < second).select(first, second)
+
+
+def _spread_down(bits: Value, width: int) -> Value:
+    """Bit i is set if any of the `width` bits from i up is."""
+    for power in range(width.bit_length() - 1):
+        bits |= bits >> 2**power
+    return bits
