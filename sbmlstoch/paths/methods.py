@@ -56,18 +56,36 @@ class Method:
             )
 
 
+_CAUTIONS = {
+    "clipped": (
+        "firings were cut back {count:,} times to keep a count from going negative, which biases "
+        "the result near zero counts. Take a smaller step, or use post_leap or an exact method."
+    ),
+    "negative_rates": (
+        "a propensity was negative between whole counts {count:,} times, and was taken as 0. "
+        "Take a smaller step, or use post_leap or an exact method."
+    ),
+}
+
+
+def _approximate(name: str, *counters: str, extra: tuple[str, ...] = ()) -> Method:
+    cautions = {counter: _CAUTIONS[counter] for counter in counters if counter in _CAUTIONS}
+    options = ("step", "epsilon", *extra)
+    return Method(name, name, options=options, counters=counters, cautions=cautions)
+
+
 METHODS = {
     method.name: method
     for method in [
         Method("direct", "choice", exact=True),
         Method("first_reaction", "first_reaction", exact=True),
         Method("next_reaction", "next_reaction", exact=True),
-        Method("fixed_step", "fixed_step", options=("step",)),
-        Method("tau_leap", "tau_leap", options=("step", "epsilon")),
-        Method("midpoint", "midpoint", options=("step", "epsilon")),
-        Method("post_leap", "post_leap", options=("step", "epsilon")),
-        Method("langevin", "langevin", options=("step",)),
-        Method("weak_trapezoidal", "weak_trapezoidal", options=("step", "theta")),
+        _approximate("fixed_step", "jumps"),
+        _approximate("tau_leap", "steps", "clipped"),
+        _approximate("midpoint", "steps", "clipped", "negative_rates"),
+        _approximate("post_leap", "steps", "rejected"),
+        _approximate("langevin", "steps", "clipped", "negative_rates"),
+        _approximate("weak_trapezoidal", "steps", "clipped", "negative_rates", extra=("theta",)),
     ]
 }
 

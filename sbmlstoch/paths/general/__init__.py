@@ -1,0 +1,1 @@
+"""What the methods share that follow one path at a time, through any model."""

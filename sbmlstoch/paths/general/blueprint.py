@@ -1,0 +1,177 @@
+"""From a job to a `Path`: its model compiled once, and fresh memory for each thread."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sbmlstoch.arguments import Integers
+from sbmlstoch.model.expression import Expression, symbols_in
+from sbmlstoch.native.events import SAVED, tabulate
+from sbmlstoch.native.programs import compile_all, compile_each
+from sbmlstoch.native.structs import routine
+from sbmlstoch.paths.engine import Job
+from sbmlstoch.paths.general import agenda, bridges, flow, switches
+from sbmlstoch.paths.general.expressions import Motion, differences
+from sbmlstoch.paths.general.path import COUNTERS, Agenda, Flow, Leap, Path, Watch
+
+Fields = dict[str, Any]
+
+
+class Blueprint:
+    """The fields that all paths of a job share. `options` are those of an approximate method."""
+
+    def __init__(self, job: Job, options: Mapping[str, float], continuous: bool) -> None:
+        self._job, self._process = job, job.process
+        self._motion = Motion(job.process, job.stop)
+        self._layout = (*job.layout, *self._motion.range_ids)
+        self._places = {id: place for place, id in enumerate(job.layout)}
+        self._programs: list[object] = []  # code lives only as long as its program
+        self._model, self._watch = self._model_fields(), self._watch_fields()
+        self._agenda = self._agenda_fields() if job.process.events else {}
+        self._flow = self._flow_fields() if job.process.rate_rules else {}
+        self._leap = self._leap_fields(options, continuous) if options else {}
+
+    def path(self, room: int, memory: int) -> Path:
+        """A path with `room` for delayed events, and `memory` floats for each channel."""
+        channels, values = len(self._process.channels), np.zeros(len(self._layout))
+        return Path(
+            **self._model,
+            **_zeros(channels, "rates", "peak_rates", "trial_rates"),
+            agenda=self._new_agenda(room),
+            watch=Watch(**self._watch),
+            flow=self._new_flow(),
+            leap=self._new_leap(),
+            values=values,
+            ranges=values[len(self._job.layout) :],
+            trial=np.zeros_like(values),
+            bounds=np.zeros(2 * channels),
+            stream=np.zeros(4, np.uint64),
+            tallies=np.zeros(len(COUNTERS), np.int64),
+            memory=np.zeros((channels + 1, memory)),
+        )
+
+    def _code(self, expressions: Iterable[Expression], form: Callable[..., Any]) -> int:
+        self._programs.append(program := form(tuple(expressions), self._layout))
+        return int(program.address)
+
+    def _model_fields(self) -> Fields:
+        motion, jumps = self._motion, [channel.change for channel in self._process.channels]
+        fields: Fields = {
+            "starts": _integers(np.cumsum([0, *map(len, jumps)])),
+            "species": _integers([self._places[id] for jump in jumps for id in jump]),
+            "changes": np.array([step for jump in jumps for step in jump.values()], float),
+            "initial": self._job.initial,
+            "propensities": self._code(motion.propensities, compile_all),
+            "seed": self._job.seed,
+            "times": np.array(self._job.times),
+            "max_steps": min(self._job.max_steps, 2**59),
+        }
+        if self._process.time_dependent:
+            fields["propensity_bounds"] = self._code(motion.propensity_bounds(), compile_all)
+        if motion.stop is not None:
+            fields["stop"] = self._code([motion.stop], compile_each)
+        return fields
+
+    def _watch_fields(self) -> Fields:
+        motion = self._motion
+        if not (motion.switches or motion.rules):
+            return {}
+        menu = [entry for switch in motion.switches for entry in (switch, motion.is_fixed(switch))]
+        return {
+            "look_ahead": routine(switches.look_ahead).address,
+            "menu": self._code(menu, compile_each),
+            "count": len(motion.switches),
+            "timed": sum(map(motion.is_timed, motion.switches)),
+            "coupled": motion.reads_counts(*motion.switches, *motion.rules.values()),
+        }
+
+    def _agenda_fields(self) -> Fields:
+        table, menu = tabulate(self._motion.events, self._layout, set(self._process.species))
+        return {
+            "settle": routine(agenda.settle_events, allocates=True).address,
+            "menu": self._code(menu, compile_each),
+            **table._asdict(),
+        }
+
+    def _new_agenda(self, room: int) -> Agenda:
+        events = self._process.events
+        columns = SAVED + max((len(event.updates) for event in events), default=0)
+        queue = np.zeros((room, columns))
+        return Agenda(**self._agenda, truths=np.zeros(len(events), np.int64), queue=queue)
+
+    def _flow_fields(self) -> Fields:
+        motion, initial = self._motion, self._process.initial
+        jacobian = motion.jacobian()
+        # A variable that starts at 0 has no size yet. The least of the numbers that its rule
+        # reads stands in, so that small units cost no accuracy.
+        least_sizes = [
+            abs(initial[id]) or min([1.0, *(abs(initial[s]) or 1.0 for s in symbols_in(rule))])
+            for id, rule in self._process.rate_rules.items()
+        ]
+        return {
+            "integrate": routine(flow.integrate).address,
+            "places": _integers([self._places[id] for id in self._process.rate_rules]),
+            "rules": self._code(motion.rules.values(), compile_all),
+            "derivatives": self._code(jacobian.values(), compile_all),
+            "entries": _integers(list(jacobian)).reshape(-1, 2),
+            "resolved": self._code([motion.resolved()], compile_each),
+            "least_sizes": np.array(least_sizes),
+        }
+
+    def _new_flow(self) -> Flow:
+        if not self._flow:
+            return Flow()
+        size = len(self._process.rate_rules)
+        return Flow(
+            **self._flow,
+            cubics=np.zeros((size, 4)),
+            peaks=np.zeros(size),
+            slopes=np.zeros(len(self._flow["entries"])),
+            matrix=np.zeros((size, size + 1)),
+            pivots=np.zeros(size, np.int64),
+            stages=np.zeros((flow.STAGES, size)),
+        )
+
+    def _leap_fields(self, options: Mapping[str, float], continuous: bool) -> Fields:
+        process, motion = self._process, self._motion
+        read = set(symbols_in(*motion.propensities, *motion.conditions, *motion.rules.values()))
+        gains = differences(process) if "epsilon" in options else {}
+        readings = [
+            (channel, place, abs(process.channels[channel].change.get(process.species[place], 0)))
+            for channel, place in gains
+        ]
+        return {
+            "longest": options.get("step", math.inf),
+            "epsilon": options.get("epsilon", 0.0),
+            "theta": options.get("theta", 0.0),
+            "continuous": continuous,
+            "differences": self._code(gains.values(), compile_all),
+            "readings": _integers(readings).reshape(-1, 3),
+            "sensed": _integers([id in read for id in process.species]),
+            "reads_counts": _integers([motion.reads_counts(law) for law in motion.propensities]),
+            "bridge": routine(bridges.brownian if continuous else bridges.binomial).address,
+        }
+
+    def _new_leap(self) -> Leap:
+        channels, species = len(self._process.channels), len(self._process.species)
+        if not self._leap:
+            return Leap(target=np.zeros(species))
+        return Leap(
+            **self._leap,
+            **_zeros(channels, "firings", "variances", "orders", "passed", "inside"),
+            **_zeros(species, "target", "scales"),
+            gains=np.zeros(len(self._leap["readings"])),
+            critical=np.zeros(channels, np.int64),
+            flows=np.zeros((3, species)),
+            side_stream=np.zeros(4, np.uint64),
+        )
+
+
+def _integers(numbers: Any) -> Integers:
+    return np.array(numbers, np.int64)
+
+
+def _zeros(length: int, *names: str) -> Fields:
+    return {name: np.zeros(length) for name in names}

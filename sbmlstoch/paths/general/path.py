@@ -1,0 +1,178 @@
+"""The state of a path in the making: all that a method's step reads and writes.
+
+A field that is "code" holds the address of a routine or of the model's compiled expressions.
+"""
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.native.structs import FloatTable, IntegerTable, Struct
+from sbmlstoch.paths.streams import Stream
+
+NONE = -1
+# `Path.status`. After RUNNING and FINISHED come the failures.
+RUNNING, FINISHED, QUEUE_FULL, MEMORY_FULL, BAD_PROPENSITY, BAD_EVENT, BAD_RULE = range(7)
+COUNT_TOO_LARGE, TOO_MANY_STEPS, STEP_TOO_LONG, STALLED = range(7, 11)
+# The entries of `Path.tallies`.
+COUNTERS = "jumps", "steps", "clipped", "negative_rates", "rejected"
+JUMPS, STEPS, CLIPPED, NEGATIVE_RATES, REJECTED = range(len(COUNTERS))
+# The columns of `Path.journal`; the values that vary follow them.
+WHEN, CAUSE, STATE = range(3)
+
+
+class Agenda(Struct):
+    """The events: `native.events` explains the tables."""
+
+    settle: int
+    """Code, or 0 without events."""
+    menu: int
+    events: IntegerTable
+    updates: IntegerTable
+    truths: Integers
+    queue: FloatTable
+    fired: bool
+    outcome: int
+    culprit: int
+
+
+class Watch(Struct):
+    """The switches: conditions and roundings that can change between jumps."""
+
+    look_ahead: int
+    """Code, or 0 where nothing changes between jumps."""
+    menu: int
+    """Code: entry 2i is switch i, and entry 2i + 1 says whether `Path.ranges` surely fix it."""
+    count: int
+    timed: int
+    """So many switches come first that read no variable under a rate rule."""
+    coupled: bool
+    """Whether a switch or a rate rule reads a count, so that each jump voids the horizon."""
+    wanted: float
+    stalls: int
+    """How many looks in a row have seen next to no time ahead."""
+
+
+class Flow(Struct):
+    """The variables under rate rules, each a cubic in time from `start` to `start + length`."""
+
+    places: Integers
+    start: float
+    length: float
+    cubics: FloatTable
+    integrate: int
+    """Code, or 0 without rate rules."""
+    rules: int
+    """Code: the right-hand sides."""
+    derivatives: int
+    """Code: their derivative for each (rule, variable) of `entries`. Time is the last variable."""
+    entries: IntegerTable
+    resolved: int
+    """Code: whether no input can hide a pulse within `Path.ranges`."""
+    least_sizes: Floats
+    peaks: Floats
+    step: float
+    slopes: Floats
+    matrix: FloatTable
+    pivots: Integers
+    stages: FloatTable
+    culprit: int
+
+
+class Leap(Struct):
+    """A step in which channels fire many times, evenly from `start` to `Path.until`."""
+
+    start: float
+    firings: Floats
+    variances: Floats
+    """Of the firings, where these are not whole."""
+    target: Floats
+    """The counts after the firings."""
+    longest: float
+    epsilon: float
+    """The bound on relative changes; 0 where the step is fixed."""
+    theta: float
+    continuous: bool
+    differences: int
+    """Code: what one more molecule adds to a propensity, for each row of `readings`."""
+    readings: IntegerTable
+    """(channel, species that it reads, size of its jump in that species)"""
+    sensed: Integers
+    """For each species, whether anything but the output reads it."""
+    reads_counts: Integers
+    gains: Floats
+    orders: Floats
+    scales: Floats
+    critical: Integers
+    flows: FloatTable
+    """Three rows of room for sums over the species."""
+    bridge: int
+    """Code that puts the counts at the next output time into `Path.trial`."""
+    passed: Floats
+    inside: Floats
+    side_stream: Stream
+
+
+class Path(Struct):
+    # The model. Channel k adds changes[e] to species[e], for starts[k] <= e < starts[k + 1].
+    starts: Integers
+    species: Integers
+    changes: Floats
+    initial: Floats
+    propensities: int
+    """Code."""
+    propensity_bounds: int
+    """Code: the lower bounds within `ranges`, then the upper; 0 without time dependence."""
+    stop: int
+    """Code, or 0 without a stop condition."""
+    agenda: Agenda
+    watch: Watch
+    flow: Flow
+
+    # The work: the runs from `first + run` on, with a row of `outputs` for each run and time.
+    step: int
+    """Code: the method."""
+    seed: int
+    first: int
+    run: int
+    times: Floats
+    outputs: FloatTable
+    stopped: Floats
+    counters: Integers
+    counts: IntegerTable
+    max_steps: int
+    cancel: Integers
+    journal: FloatTable
+    """Where it has rows, every change is noted, and the work pauses as they run out."""
+    noted: int
+
+    # The run.
+    status: int
+    time: float
+    values: Floats
+    ranges: Floats
+    """The end of `values`: a low and a high for each variable of `flow`, and then for time."""
+    stream: Stream
+    steps: int
+    """From 1 at the first step; 0 between runs."""
+    reviewed: float
+    output: int
+    tallies: Integers
+    due: float
+    """When the next delayed event is."""
+    horizon: float
+    """Up to here `flow` holds, and before here no switch changes."""
+    rates: Floats
+    total: float
+    peak_rates: Floats
+    bounds: Floats
+    window: float
+    trial: Floats
+    """Room for a copy of `values`, and for the rates there."""
+    trial_rates: Floats
+    memory: FloatTable
+    """The method's own: a row for each channel, and one more. A run starts with zeros."""
+
+    # What the step decides.
+    until: float
+    channel: int
+    """It fires once at `until`; or NONE."""
+    leaping: bool
+    leap: Leap

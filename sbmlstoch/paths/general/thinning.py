@@ -1,0 +1,52 @@
+"""What makes a method for constant rates exact for moving ones (Lewis and Shedler 1979).
+
+The method draws a candidate at rates that bound the true ones over a window. The candidate fires
+with the ratio of the true rate to the bound.
+"""
+
+from sbmlstoch.native.calls import compute_all
+from sbmlstoch.native.structs import helper
+from sbmlstoch.paths.general.motion import copy, flow_to, horizon
+from sbmlstoch.paths.general.path import Path
+from sbmlstoch.paths.general.rates import measure, steady_until
+from sbmlstoch.paths.streams import uniform
+
+_JUMPS_AHEAD = 4
+
+
+@helper
+def open_window(path: Path) -> None:
+    """Set `rates` and `total` to constants that bound the propensities up to `until`."""
+    path.until = path.time
+    if not measure(path):
+        return
+    if not path.propensity_bounds:
+        path.until = horizon(path, path.time + _JUMPS_AHEAD / path.total)
+        return
+    path.until = steady_until(path, _JUMPS_AHEAD / path.total, 0.2, 1.0)
+    channels, path.total = len(path.rates), 0.0
+    for channel in range(channels):
+        path.rates[channel] = max(path.bounds[channels + channel], 0.0)
+        path.total += path.rates[channel]
+
+
+@helper
+def offer(path: Path, channel: int, wait: float) -> bool:
+    """End the step at this candidate, which may fire. False if the window ends first."""
+    if not path.time + wait < path.until:
+        return False
+    path.until = path.time + wait
+    if not path.propensity_bounds or _accepts(path, channel):
+        path.channel = channel
+    return True
+
+
+@helper
+def _accepts(path: Path, channel: int) -> bool:
+    level = uniform(path.stream) * path.rates[channel]
+    if level < path.bounds[channel]:
+        return True
+    copy(path.values, path.trial)
+    flow_to(path, path.until, path.trial)
+    compute_all(path.propensities, path.until, path.trial, path.trial_rates)
+    return bool(level < path.trial_rates[channel])

@@ -1,0 +1,43 @@
+"""The chemical Langevin equation, by the Euler–Maruyama method."""
+
+import math
+
+from sbmlstoch.native.structs import helper
+from sbmlstoch.paths.general.engine import Stepping
+from sbmlstoch.paths.general.leaps import center_rates, close_leap, open_leap
+from sbmlstoch.paths.general.path import Path
+from sbmlstoch.paths.general.rates import measure
+from sbmlstoch.paths.general.step_size import find_scales, longest_leap
+from sbmlstoch.paths.general.variates import normal
+
+
+def step(path: Path) -> None:
+    if plan_step(path) and center_rates(path):
+        for channel in range(len(path.rates)):
+            advance(path, channel, path.rates[channel] * (path.until - path.time))
+        close_leap(path)
+
+
+@helper
+def plan_step(path: Path) -> bool:
+    """Set `rates` and `until`, and start with no firings. False if there is nothing to draw."""
+    leap = path.leap
+    if not measure(path):
+        return False
+    for channel in range(len(path.rates)):
+        leap.firings[channel] = leap.variances[channel] = 0.0
+    if not leap.epsilon:
+        return open_leap(path, leap.longest)
+    find_scales(path)
+    return open_leap(path, longest_leap(path))
+
+
+@helper
+def advance(path: Path, channel: int, mean: float) -> None:
+    """Add a normal number of firings, whose variance is the positive part of its mean."""
+    variance = max(mean, 0.0)
+    path.leap.firings[channel] += mean + math.sqrt(variance) * normal(path.stream)
+    path.leap.variances[channel] += variance
+
+
+prepare = Stepping(step, epsilon=0.01, continuous=True).prepare

@@ -1,0 +1,17 @@
+"""Tau-leaping with the rates of the expected state half way (Anderson, Ganguly and Kurtz 2011)."""
+
+from sbmlstoch.paths.general.engine import Stepping
+from sbmlstoch.paths.general.leaps import predict_rates
+from sbmlstoch.paths.general.path import Path
+from sbmlstoch.paths.tau_leap import fire, plan_leap
+
+
+def step(path: Path) -> None:
+    if plan_leap(path) and predict_rates(path, path.rates, (path.until - path.time) / 2, 0.5):
+        for channel in range(len(path.rates)):
+            if path.leap.critical[channel]:
+                path.trial_rates[channel] = 0.0
+        fire(path, path.trial_rates)
+
+
+prepare = Stepping(step, memory=1, epsilon=0.03).prepare
