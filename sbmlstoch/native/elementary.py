@@ -88,10 +88,14 @@ def _exponential(x: Value) -> Value:
 
 
 def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    result = x.like(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        result = result.times_plus(x, coefficient)
-    return result
+    """By Estrin's scheme, whose chains of dependent operations are shorter than Horner's."""
+    terms = [x.like(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = [
+            high.times_plus(x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)
+        ]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]
 
 
 def _mended(function: Function, usual: Value, quick: Value, exact: Callable[[], Value]) -> Value:

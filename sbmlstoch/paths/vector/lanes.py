@@ -38,8 +38,9 @@ class Kernel:
         self.values = {id: row() for id in shape.varying}
         self.stream = [row(INTEGER) for _ in range(4)]
         self.time, self.steps = row(), row()
-        # The jump that the lane would make next: its time, and the total propensity.
-        self.arrival, self.total = row(), row()
+        # The next jump: its two random numbers, the total propensity, its time and its words.
+        self.log_uniform, self.one_to_two, self.total, self.arrival = row(), row(), row(), row()
+        self.jump = [row(INTEGER) for _ in shape.words]
         # A lane waits to be attended to before it jumps past this time, or this number of steps.
         self.horizon, self.review = row(), row()
         # Which run of the block it is, and its next places in `times` and in `agenda`.

@@ -11,6 +11,7 @@ from sbmlstoch.model.expression import ONE, Expression, uses
 from sbmlstoch.paths.engine import Job
 from sbmlstoch.paths.failures import LARGEST_COUNT
 from sbmlstoch.paths.timetable import Timetable
+from sbmlstoch.paths.vector.jumps import Word, packed
 from sbmlstoch.paths.vector.rates import Rate, Rewriter
 
 
@@ -21,8 +22,7 @@ class Shape:
     varying: tuple[str, ...]
     counts: tuple[str, ...]
     rates: tuple[Rate, ...]
-    changes: tuple[tuple[tuple[str, int], ...], ...]
-    """For each channel: the species that it changes, and by how much."""
+    words: tuple[Word, ...]
     events: tuple[tuple[Update, ...], ...]
     timed: bool
     """Whether there can be anything in the timetable."""
@@ -51,7 +51,7 @@ def planned(job: Job, timetable: Timetable) -> Plan:
         varying=job.varying,
         counts=process.species,
         rates=tuple(map(rewrite.rate, process.channels)),
-        changes=tuple(tuple(channel.change.items()) for channel in process.channels),
+        words=packed([channel.change for channel in process.channels]),
         events=events,
         timed=bool(events) or process.time_dependent or uses("time", job.stop or ONE),
         stop=job.stop and rewrite(job.stop),

@@ -5,6 +5,8 @@ runs, and starts the next run in a lane that has become free.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from sbmlstoch.native.function import Function, Variable
 from sbmlstoch.native.values import INTEGER, Value
@@ -12,7 +14,7 @@ from sbmlstoch.paths.failures import REVIEW_STEPS, runaway
 from sbmlstoch.paths.vector import randomness
 from sbmlstoch.paths.vector.lanes import LANES, Kernel, Order
 from sbmlstoch.paths.vector.plan import Shape
-from sbmlstoch.paths.vector.step import step
+from sbmlstoch.paths.vector.step import Group
 
 BAD_STATE, RUNAWAY = -1, -2
 """The causes of a failure. Any other is the number of an event that assigned no valid count."""
@@ -58,15 +60,25 @@ class _Runs(Kernel):
         with function.repeating(
             lambda: held.get().equals(0) & (sweeps.get() < _SWEEPS_BETWEEN_POLLS)
         ):
-            if width == 1:
-                held.set(step(self, self.zero, 1).packed() & busy)
-            else:
-                leaders = sum(1 << lane for lane in range(0, LANES, width))
-                with function.each_bit(_spread_down(busy, width) & leaders) as first:
-                    held.set(held.get() | (step(self, first, width).packed() << first))
-                held.set(held.get() & busy)
+            with self._each_group(width) as group:
+                group.draw()
+            with self._each_group(width) as group:
+                group.propose()
+            with self._each_group(width) as group:
+                held.set(held.get() | (group.jump().packed() << group.first))
+            held.set(held.get() & busy)
             sweeps.set(sweeps.get() + 1)
         return held.get()
+
+    @contextmanager
+    def _each_group(self, width: int) -> Iterator[Group]:
+        """A loop over the groups of lanes that have a run."""
+        if width == 1:
+            yield Group(self, self.zero, 1)
+            return
+        leaders = sum(1 << lane for lane in range(0, LANES, width))
+        with self.function.each_bit(_spread_down(self.busy.get(), width) & leaders) as first:
+            yield Group(self, first, width)
 
     def _refill(self, usable: Value) -> None:
         function = self.function
@@ -200,8 +212,7 @@ class _Runs(Kernel):
             for place, row in enumerate([self.time, self.steps, *self.values.values()]):
                 self.wreck[place] = row[lane]
             with self.function.each_bit(self.busy.get()) as other:
-                with self.function.when(self.run[other] >= run):
-                    self.busy.set(self.busy.get() & ~_bit(other))
+                self.busy.set(self.busy.get() & ~((self.run[other] >= run).packed() << other))
 
     def _report(self) -> None:
         done = Variable(_least(self.next_run.get(), self.end.get()))
