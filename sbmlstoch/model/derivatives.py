@@ -1,14 +1,16 @@
 """Symbolic derivatives of core expressions."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from sbmlstoch.errors import Error
 from sbmlstoch.model.expression import (
+    ONE,
     ZERO,
     Apply,
     Expression,
     Number,
+    Symbol,
     apply,
     choose,
     fold,
@@ -49,6 +51,28 @@ def differentiation(slopes: Mapping[Expression, Expression]) -> Callable[[Expres
     return lambda expression: fold(expression, _derivative, memo)
 
 
+def gradients(
+    expressions: Sequence[Expression], ids: Sequence[str]
+) -> list[dict[int, Expression]]:
+    """For each expression, its partial derivatives that are not 0, by the index of the id."""
+    memo: dict[Expression, dict[int, Expression]] = {
+        Symbol(id): {index: ONE} for index, id in enumerate(ids)
+    }
+    return [fold(expression, _gradient, memo) for expression in expressions]
+
+
+def _gradient(node: Expression, parts: list[dict[int, Expression]]) -> dict[int, Expression]:
+    if isinstance(node, Apply) and node.operator == "plus":  # a long sum must not cost its square
+        terms: dict[int, list[Expression]] = {}
+        for part in parts:
+            for index, slope in part.items():
+                terms.setdefault(index, []).append(slope)
+        return {index: total(slopes) for index, slopes in terms.items()}
+    indices = dict.fromkeys(index for part in parts for index in part)
+    slopes = {i: _derivative(node, [part.get(i, ZERO) for part in parts]) for i in indices}
+    return {index: slope for index, slope in slopes.items() if slope is not ZERO}
+
+
 def _derivative(node: Expression, slopes: list[Expression]) -> Expression:
     if not isinstance(node, Apply) or node.operator in _STEPWISE:
         return ZERO
@@ -70,7 +94,10 @@ def _derivative(node: Expression, slopes: list[Expression]) -> Expression:
         case "power", [base, exponent]:
             lowered = Number(exponent.value - 1) if isinstance(exponent, Number) else exponent - 1
             by_exponent = choose(apply("eq", node, 0), 0, node * apply("ln", base))
-            return exponent * base**lowered * slopes[0] + by_exponent * slopes[1]
+            by_base = exponent * base**lowered
+            if not isinstance(exponent, Number):  # x^0 is flat at 0 too
+                by_base = choose(apply("eq", exponent, 0), 0, by_base)
+            return by_base * slopes[0] + by_exponent * slopes[1]
         case "piecewise", [_, condition, _]:
             return choose(condition, slopes[0], slopes[2])
         case "min" | "max", candidates:

@@ -1,8 +1,8 @@
 """What a model means: equations in its stored values and time, and nothing else."""
 
 import functools
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 from sbmlstoch.errors import Error, listing, warn
 from sbmlstoch.model.expression import Expression, symbols_in, total
@@ -79,6 +79,8 @@ class Equations:
     assumptions: tuple[str, ...] = ()
     unset: frozenset[str] = frozenset()
     """The stored values that the model gives no value, or that start from such a one."""
+    initial_formulas: Mapping[str, Expression] = field(default_factory=dict)
+    """The starts that depend on algebraic variables, or on time, which `delay` sees before 0."""
 
     @functools.cached_property
     def reacting(self) -> tuple[str, ...]:
@@ -104,6 +106,46 @@ class Equations:
         yield from self.algebraic_rules
         for event in self.events:
             yield from event.expressions()
+
+    def reported(self) -> Iterator[Expression]:
+        """All that is only looked at."""
+        for meanings in (self.meanings, self.amounts, self.concentrations):
+            yield from meanings.values()
+        yield from (condition for condition, _ in self.constraints)
+
+    def rewritten(self, rewrite: Callable[[Expression], Expression]) -> "Equations":
+        """The same equations with every expression that holds while time runs rewritten."""
+
+        def each(expressions: Mapping[str, Expression]) -> dict[str, Expression]:
+            return {id: rewrite(expression) for id, expression in expressions.items()}
+
+        def flux(old: Flux) -> Flux:
+            rate = old.rate and rewrite(old.rate)
+            return replace(old, rate=rate, reactants=each(old.reactants), products=each(old.products))
+
+        def event(old: EventRule) -> EventRule:
+            return replace(
+                old,
+                trigger=rewrite(old.trigger),
+                updates=tuple(
+                    Update(u.variable, rewrite(u.value), rewrite(u.factor)) for u in old.updates
+                ),
+                delay=old.delay and rewrite(old.delay),
+                priority=old.priority and rewrite(old.priority),
+            )
+
+        return replace(
+            self,
+            fluxes=tuple(map(flux, self.fluxes)),
+            conversion_factors=each(self.conversion_factors),
+            rate_rules=each(self.rate_rules),
+            algebraic_rules=tuple(map(rewrite, self.algebraic_rules)),
+            events=tuple(map(event, self.events)),
+            constraints=tuple((rewrite(condition), text) for condition, text in self.constraints),
+            meanings=each(self.meanings),
+            amounts=each(self.amounts),
+            concentrations=each(self.concentrations),
+        )
 
     def check_solvable(self) -> None:
         """Refuse equations that need a missing value, and warn of what was assumed."""

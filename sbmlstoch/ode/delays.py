@@ -1,0 +1,171 @@
+"""The `delay` function: stored values of the past, and the history that supplies them."""
+
+import bisect
+import math
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import Error
+from sbmlstoch.model.evaluation import evaluate
+from sbmlstoch.model.expression import TIME, Apply, Expression, Symbol, apply, fold
+from sbmlstoch.native.programs import compile_each
+
+_MOST_STEPS_SPANNED = 16  # a step passes over no more steps of the past, so it sees their pulses
+
+
+@dataclass
+class Moment:
+    """A time in the past, and the symbols that hold values as they were then.
+
+    Events cut the history into epochs. Like a mode, the epoch is locked between stops.
+    """
+
+    when: Expression
+    since: Symbol
+    until: Symbol
+    symbols: dict[str, Symbol] = field(default_factory=dict)
+
+    def conditions(self) -> Iterator[Expression]:
+        """What becomes true where the epoch changes."""
+        yield apply("lt", self.when, self.since)
+        yield apply("geq", self.when, self.until)
+
+
+class Delays:
+    """Rewrites `delay` in symbols for the past of the `varying` values."""
+
+    def __init__(self, varying: Container[str]) -> None:
+        self.moments: dict[Expression, Moment] = {}
+        self._varying = varying
+        self._origins: dict[Expression, tuple[str, Expression]] = {}
+        self._memo: dict[Expression, Expression] = {}
+
+    def __call__(self, expression: Expression) -> Expression:
+        return fold(expression, self._rewritten, self._memo)
+
+    @property
+    def ids(self) -> list[str]:
+        return [symbol.id for m in self.moments.values() for symbol in m.symbols.values()]
+
+    @property
+    def present(self) -> dict[Expression, Expression]:
+        """For each symbol of the past, that of the present."""
+        return {symbol: Symbol(id) for symbol, (id, _) in self._origins.items()}
+
+    def _rewritten(self, node: Expression, arguments: list[Expression]) -> Expression:
+        if isinstance(node, Apply) and node.operator == "delay":
+            return self._as_at(arguments[0], TIME - arguments[1])
+        return node.with_arguments(arguments)
+
+    def _as_at(self, expression: Expression, when: Expression) -> Expression:
+        def shifted(node: Expression, arguments: list[Expression]) -> Expression:
+            if node in self._origins:
+                id, earlier = self._origins[node]
+                return self._past(id, self._as_at(earlier, when))
+            if isinstance(node, Symbol) and node.id in self._varying:
+                return self._past(node.id, when)
+            return when if node is TIME else node.with_arguments(arguments)
+
+        return fold(expression, shifted)
+
+    def _past(self, id: str, when: Expression) -> Symbol:
+        if when not in self.moments:
+            ends = (Symbol(f"#{end} {len(self.moments)}") for end in ("since", "until"))
+            self.moments[when] = Moment(when, *ends)
+        symbol = self.moments[when].symbols.setdefault(id, Symbol(f"#past {len(self._origins)}"))
+        self._origins[symbol] = id, when
+        return symbol
+
+
+class History:
+    """The integrator's polynomial of each step, and all the values at the start of each epoch."""
+
+    def __init__(
+        self,
+        label: str,
+        moments: Sequence[Moment],
+        layout: tuple[str, ...],
+        size: int,
+        formulas: Mapping[str, Expression],
+    ) -> None:
+        places = {id: place for place, id in enumerate(layout)}
+        self._label, self._size, self._layout = label, size, layout
+        self._when = compile_each(tuple(moment.when for moment in moments), layout, 0)
+        self._sources = [np.array([places[id] for id in m.symbols]) for m in moments]
+        self._targets = [np.array([places[s.id] for s in m.symbols.values()]) for m in moments]
+        self._bounds = [[places[m.since.id], places[m.until.id]] for m in moments]
+        self._formulas = {places[id]: formula for id, formula in formulas.items()}
+        self._locked = [0] * len(moments)
+        self._starts, self._first_pieces = [-math.inf], [0]
+        self._snapshots: list[Floats] = []
+        self._ends: list[float] = []
+        self._pieces: list[Floats] = []
+
+    def begin(self, values: Floats) -> None:
+        """Set the values before time 0."""
+        self._snapshots[:1] = [values.copy()]
+
+    def start_epoch(self, time: float, values: Floats) -> None:
+        self._starts.append(time)
+        self._first_pieces.append(len(self._pieces))
+        self._snapshots.append(values.copy())
+        self.record(time, values[None, : self._size].copy())
+
+    def record(self, time: float, coefficients: Floats) -> None:
+        """Add a step that ends at `time`, as the rows of its Taylor polynomial there."""
+        self._ends.append(time)
+        self._pieces.append(coefficients)
+
+    def recall(self, time: float, values: Floats, unlock: bool = False) -> None:
+        """Fill in the past values. With `unlock`, move on to the epochs that hold by now."""
+        for index, (sources, targets) in enumerate(zip(self._sources, self._targets, strict=True)):
+            when = self._when(index, time, values)
+            if not when <= time + 1e-9 * abs(time):
+                raise Error(
+                    f"{self._label}: at time {time:g}, `delay` is asked for a lag of "
+                    f"{time - when:g}. A lag must not be negative."
+                )
+            if unlock:
+                epoch = self._locked[index] = bisect.bisect_right(self._starts, when) - 1
+                values[self._bounds[index]] = [*self._starts[epoch : epoch + 2], math.inf][:2]
+            values[targets] = self._as_at(when, self._locked[index], time, values)[sources]
+
+    def longest_step(self, time: float, values: Floats) -> float:
+        longest = math.inf
+        for index in range(len(self._sources)):
+            when = self._when(index, time, values)
+            far = bisect.bisect_right(self._ends, when) + _MOST_STEPS_SPANNED
+            if far < len(self._ends):
+                longest = min(longest, self._ends[far] - when)
+        return max(longest, 1e-9 * time)
+
+    def _as_at(self, when: float, epoch: int, now: float, values: Floats) -> Floats:
+        if when >= now and epoch == len(self._starts) - 1:
+            return values
+        past = self._snapshots[epoch].copy()
+        if epoch == 0:
+            for place, formula in self._formulas.items():
+                known = dict(zip(self._layout, self._snapshots[0], strict=True))
+                past[place] = evaluate(formula, known, min(when, 0.0))
+            return past
+        first, end = [*self._first_pieces[epoch : epoch + 2], len(self._pieces)][:2]
+        when = max(when, self._starts[epoch])
+        piece = bisect.bisect_left(self._ends, when, first, end - 1)
+        latest = self._ends[piece]
+        if when <= latest or end < len(self._pieces):
+            past[: self._size] = self._polynomial(piece, min(when, latest))
+        else:
+            # Within the step under way: extend the last one, and bend it to meet the present.
+            miss = values[: self._size] - self._polynomial(piece, now)
+            past[: self._size] = self._polynomial(piece, when)
+            past[: self._size] += miss * ((when - latest) / (now - latest))
+        return past
+
+    def _polynomial(self, piece: int, time: float) -> Floats:
+        coefficients, offset = self._pieces[piece], time - self._ends[piece]
+        powers = [offset**order for order in range(len(coefficients))]
+        result: Floats = np.dot(powers, coefficients)
+        return result

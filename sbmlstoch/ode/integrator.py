@@ -1,0 +1,177 @@
+"""CVODE and IDA behind one interface, a step at a time.
+
+The integrator's own time starts from 0 at each restart, so that the first steps after a late
+event can be as short as they need to be.
+"""
+
+import ctypes
+import functools
+import math
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.native import callbacks
+from sbmlstoch.ode import library
+from sbmlstoch.ode.library import function
+from sbmlstoch.ode.system import Dynamics
+
+STEPPED, STOPPED, ROOT = 0, 1, 2
+"""What `step` returns, unless it fails with a negative number."""
+
+_BDF, _ONE_STEP, _CSC = 2, 2, 0
+_FAR = 1e300
+_MOST_FAILURES = 60  # within one step; each shortens it by a factor of up to 10
+
+
+class Integrator:
+    """Advances `state`, which it reads at `restart`. `frame` must know the stored values."""
+
+    def __init__(self, dynamics: Dynamics, frame: callbacks.Frame) -> None:
+        self.frame, self._dynamics, self._implicit = frame, dynamics, dynamics.implicit
+        self._prefix = "IDA" if self._implicit else "CVode"
+        self._cleanup: list[Callable[[], object]] = []
+        weakref.finalize(self, _run_backwards, self._cleanup)
+        self._context = ctypes.c_void_p()
+        function("SUNContext_Create", "ip")(0, ctypes.byref(self._context))
+        self._cleanup.append(self._freeing("SUNContext_Free", self._context))
+        function("SUNContext_ClearErrHandlers", "p")(self._context)
+        self.state, self.slopes, self._scratch = np.zeros((3, frame.size))
+        self._state, self._slopes, self._output = map(
+            self._vector, (self.state, self.slopes, self._scratch)
+        )
+        self._vectors = (self._state, self._slopes) if self._implicit else (self._state,)
+        self.elapsed = ctypes.c_double()
+        self._create()
+        self._attach_linear_solver()
+        self.step: Callable[[], int] = self._stepping()
+
+    def restart(self, time: float, first_step: float) -> None:
+        self.frame.origin, self.elapsed.value = time, 0.0
+        self._call("ReInit", "d" + "p" * len(self._vectors), 0.0, *self._vectors)
+        self._call("SetInitStep", "d", first_step)
+
+    def stop_at(self, time: float) -> None:
+        self._call("SetStopTime", "d", min(time - self.frame.origin, _FAR))
+
+    def limit_step(self, longest: float) -> None:
+        self._call("SetMaxStep", "d", min(longest, _FAR))
+
+    def interpolate(self, time: float, order: int = 0) -> Floats:
+        """The state, or a derivative of it, at a time within the last step. The array is reused."""
+        latest = self.elapsed.value
+        elapsed = min(max(time - self.frame.origin, latest - self.last_step), latest)
+        if self._call("GetDky", "dip", elapsed, order, self._output, may_fail=True) < 0:
+            self._scratch[:] = 0.0 if order else self.state  # the step ended in a root
+        return self._scratch
+
+    def taylor_coefficients(self) -> Floats:
+        """The last step's polynomial about its end, a row for each power."""
+        order, time = ctypes.c_int(), self.frame.origin + self.elapsed.value
+        self._call("GetLastOrder", "p", ctypes.byref(order))
+        powers = range(order.value + 1)
+        return np.array([self.interpolate(time, k) / math.factorial(k) for k in powers])
+
+    @property
+    def last_step(self) -> float:
+        length = ctypes.c_double()
+        self._call("GetLastStep", "p", ctypes.byref(length))
+        return length.value
+
+    def local_errors(self) -> Floats:
+        """The error estimate of the last attempted step."""
+        self._call("GetEstLocalErrors", "p", self._output)
+        return self._scratch
+
+    def _create(self) -> None:
+        frame, implicit = self.frame, self._implicit
+        if implicit:
+            memory = function("IDACreate", "p", "p")(self._context)
+        else:
+            memory = function("CVodeCreate", "ip", "p")(_BDF, self._context)
+        self._memory = ctypes.c_void_p(memory)
+        self._cleanup.append(self._freeing(f"{self._prefix}Free", self._memory))
+        frame.data_of = library.address("N_VGetArrayPointer")
+        frame.rates = self._dynamics.rates.address
+        rates = callbacks.rates_callback(implicit).address
+        self._call("Init", "pd" + "p" * len(self._vectors), rates, 0.0, *self._vectors)
+        self._call("SetUserData", "p", ctypes.addressof(frame))
+        self._call("WFtolerances", "p", callbacks.weights_callback().address)
+        self._call("SetMaxErrTestFails", "i", _MOST_FAILURES)
+        self._call("SetMaxConvFails", "i", _MOST_FAILURES)
+        if not implicit:
+            self._call("SetMaxHnilWarns", "i", -1)
+        if roots := self._dynamics.roots:
+            frame.roots = roots.address
+            self._call("RootInit", "ip", roots.size, callbacks.roots_callback(implicit).address)
+
+    def _attach_linear_solver(self) -> None:
+        size, context, state = self.frame.size, self._context, self._state
+        if self._dynamics.sparse:
+            entries = len(self._dynamics.jacobian.rows)
+            matrix = function("SUNSparseMatrix", "nnnip", "p")(size, size, entries, _CSC, context)
+            solver = function("SUNLinSol_SuperLUMT", "ppip", "p")(state, matrix, 1, context)
+        else:
+            matrix = function("SUNDenseMatrix", "nnp", "p")(size, size, context)
+            solver = function("SUNLinSol_Dense", "ppp", "p")(state, matrix, context)
+        # These go after the integrator, which refers to them, and before the context.
+        self._cleanup.insert(1, functools.partial(function("SUNMatDestroy", "p"), matrix))
+        self._cleanup.insert(2, functools.partial(function("SUNLinSolFree", "p"), solver))
+        self._call("SetLinearSolver", "pp", solver, matrix)
+        if self._dynamics.needs_jacobian:
+            self._attach_jacobian(matrix)
+
+    def _attach_jacobian(self, matrix: int) -> None:
+        frame, jacobian = self.frame, self._dynamics.jacobian
+        count = frame.entry_count = len(jacobian.rows)
+        rows = jacobian.rows.astype(library.index_type())
+        columns = np.searchsorted(jacobian.columns, np.arange(frame.size + 1)).astype(rows.dtype)
+        if self._dynamics.sparse:
+            positions = np.arange(count, dtype=np.int64)
+            frame.matrix, frame.rows_in_matrix, frame.columns_in_matrix = (
+                function(f"SUNSparseMatrix_{part}", "p", "p")(matrix)
+                for part in ("Data", "IndexValues", "IndexPointers")
+            )
+            frame.row_bytes, frame.column_bytes = rows.nbytes, columns.nbytes
+        else:
+            positions = jacobian.columns * frame.size + jacobian.rows
+            frame.matrix = function("SUNDenseMatrix_Data", "p", "p")(matrix)
+        self._pattern = np.empty(count), positions, rows, columns
+        frame.entries, frame.positions, frame.rows, frame.columns = (
+            array.ctypes.data for array in self._pattern
+        )
+        frame.jacobian = jacobian.program.address
+        self._call("SetJacFn", "p", callbacks.jacobian_callback(self._implicit).address)
+
+    def _stepping(self) -> Callable[[], int]:
+        # Arguments that are C values already make the call, which is in the hot loop, cheap.
+        common, elapsed = (self._memory, ctypes.c_double(_FAR)), ctypes.byref(self.elapsed)
+        if self._implicit:
+            solve = function("IDASolve")
+            return functools.partial(solve, *common, elapsed, *self._vectors, _ONE_STEP)
+        return functools.partial(function("CVode"), *common, self._state, elapsed, _ONE_STEP)
+
+    def _call(self, name: str, signature: str, *arguments: Any, may_fail: bool = False) -> int:
+        status: int = function(self._prefix + name, "p" + signature)(self._memory, *arguments)
+        if status < 0 and not may_fail:
+            raise RuntimeError(f"{self._prefix}{name} failed with status {status}")
+        return status
+
+    def _vector(self, array: Floats) -> ctypes.c_void_p:
+        vector = function("N_VMake_Serial", "npp", "p")(
+            len(array), array.ctypes.data, self._context
+        )
+        self._cleanup.append(functools.partial(function("N_VDestroy", "p"), vector))
+        return ctypes.c_void_p(vector)
+
+    @staticmethod
+    def _freeing(name: str, handle: ctypes.c_void_p) -> Callable[[], object]:
+        return functools.partial(function(name, "p"), ctypes.byref(handle))
+
+
+def _run_backwards(actions: list[Callable[[], object]]) -> None:
+    for action in reversed(actions):
+        action()

@@ -1,0 +1,51 @@
+"""Newton's method with damping, for algebraic rules and steady states."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+
+Vector = Callable[[Floats], Floats]
+_MOST_ITERATIONS, _MOST_HALVINGS = 200, 40
+
+
+def find_root(
+    residual: Vector,
+    jacobian: Vector,
+    guess: Floats,
+    allowed: Vector,
+) -> Floats | None:
+    """A root to within the `allowed` error, or None.
+
+    Progress is judged by the length of the next correction, so the equations' units do not matter.
+    """
+    point, misfit = guess, residual(guess)
+    for _ in range(_MOST_ITERATIONS):
+        if not misfit.any():
+            return point
+        inverse = _inverse(jacobian(point))
+        if inverse is None or not np.isfinite(misfit).all():
+            return None
+        step = -inverse @ misfit
+        if (np.abs(step) <= allowed(point)).all():
+            return point + step
+        scale = np.abs(point) + np.abs(step) + allowed(point)
+        length = np.linalg.norm(step / scale)
+        for _ in range(_MOST_HALVINGS):
+            trial = residual(point + step)
+            if np.linalg.norm(inverse @ trial / scale) < length:
+                break
+            step = step / 2
+        else:
+            return None
+        point, misfit = point + step, trial
+    return None
+
+
+def _inverse(matrix: Floats) -> Floats | None:
+    try:
+        inverse = np.linalg.inv(matrix).astype(float)
+    except np.linalg.LinAlgError:
+        return None
+    return inverse if np.isfinite(inverse).all() else None

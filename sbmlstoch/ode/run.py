@@ -1,0 +1,238 @@
+"""One integration, from stop to stop.
+
+Nothing here depends on the output times: they are read off the steps that are taken anyway.
+"""
+
+import ctypes
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.errors import Error, warn
+from sbmlstoch.model.equations import Equations
+from sbmlstoch.native.callbacks import Frame
+from sbmlstoch.ode.delays import History
+from sbmlstoch.ode.failures import Effort, failure
+from sbmlstoch.ode.instants import Instants
+from sbmlstoch.ode.integrator import ROOT, STEPPED, Integrator
+from sbmlstoch.ode.schedule import next_stop
+from sbmlstoch.ode.switches import Switch
+from sbmlstoch.ode.system import SHIFT, system_of
+from sbmlstoch.ode.tolerances import Tolerances
+
+_SAME_TIME = 1e-15  # an output time this near a stop, as 0.1 * 3 is to 0.3, is that stop
+_TOO_SHORT = 1e-13  # relative to the time: the state is not moved over so short a stretch
+_LONGEST_FIRST_STEP = 1e-8
+_STEPS_BETWEEN_REVIEWS = 1000
+_CHATTER, _CHATTER_SPAN = 20, 1e-7  # this many changes of one mode within this share of the time
+_HOOK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_double)
+
+
+class Run:
+    """Gives the stored values at increasing times, laid out as `system.layout`."""
+
+    def __init__(
+        self, equations: Equations, rtol: float, atol: float | None, seed: int, effort: Effort
+    ) -> None:
+        self.system = system = system_of(equations)
+        self._equations, self.effort, self._size = equations, effort, len(system.states)
+        self._instants = Instants(equations, system, rtol, seed)
+        self._values, self._history = self._instants.values, self._instants.history
+        self._slopes, peaks, floors = self._values[self._size : 4 * self._size].reshape(3, -1)
+        self.tolerances = Tolerances(rtol, atol, peaks, floors)
+        self.tolerances.rescale(self._values[: self._size], self._slopes)
+        self._sliding: tuple[Switch, ...] = ()
+        self._flips: dict[int, tuple[float, int]] = {}
+        self._raised: list[BaseException] = []
+        self._integrator = self._new_integrator()
+        self._until_review = _STEPS_BETWEEN_REVIEWS
+        self.time = 0.0
+        """How far the integrator has come."""
+        self._instants.begin()
+        self._status, self._is_stale = STEPPED, True
+        self._stop_here()
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a delayed event or a timed switch is still to come."""
+        return self.stop < math.inf
+
+    def values_at(self, time: float) -> Floats:
+        """The array is valid until the next call."""
+        while True:
+            if self._is_at_stop and time <= self.time * (1 + _SAME_TIME):
+                return self._values
+            if time >= self.stop * (1 - _SAME_TIME):
+                time = max(time, self.stop)
+            if not self._is_at_stop and time < self.time:
+                return self._values_within_step(time)
+            if self._status == STEPPED:
+                self._advance(time)
+            else:
+                self._arrive()
+
+    def _values_within_step(self, time: float) -> Floats:
+        self._values[: self._size] = self._integrator.interpolate(time)
+        if self._history:
+            self._history.recall(time, self._values)
+        return self._values
+
+    def _advance(self, target: float) -> None:
+        """Step until past the target, or up to a stop."""
+        if self.stop - self.time <= _TOO_SHORT * self.time and self._is_at_stop:
+            self.time = self.stop
+            self._arrive(moved=False)
+            return
+        if self._is_at_stop:
+            self._depart()
+        integrator = self._integrator
+        step, elapsed, origin = integrator.step, integrator.elapsed, integrator.frame.origin
+        span, steps, most = target - origin, 1, 1 if self._history else self._until_review
+        while not (status := step()) and elapsed.value <= span and steps < most:
+            steps += 1
+        self._until_review -= steps
+        self._status, self._is_at_stop = status, False
+        self.time = min(origin + elapsed.value, self.stop)
+        if status < 0:
+            self._recover()
+            return
+        if status not in (STEPPED, ROOT):
+            self.time = self.stop
+        if self._history:
+            self._remember_step()
+        if self._until_review == 0:
+            self._review()
+
+    def _arrive(self, moved: bool = True) -> None:
+        """Deal with the stop or the root that the integrator has reached."""
+        values, size, modes = self._values, self._size, self.system.modes
+        if moved:
+            values[:size] = self._integrator.state
+        before = values.copy()
+        self._instants.arrive(self.time)
+        recalled = self.system.recalled
+        before[recalled] = values[recalled]
+        self._is_stale |= self._status == ROOT or before.tobytes() != values.tobytes()
+        if self._status == ROOT:
+            self._watch_for_chatter(np.flatnonzero(before[modes] != values[modes]))
+        self._stop_here()
+        self.effort.spend_on_stop(self.time)
+
+    def _stop_here(self) -> None:
+        self._status, self._is_at_stop = STEPPED, True
+        self.stop = min(self._instants.next_due, next_stop(self.system, self.time, self._values))
+
+    def _depart(self) -> None:
+        integrator = self._integrator
+        if self._is_stale:
+            self._is_stale, state = False, integrator.state
+            state[:] = self._values[: self._size]
+            integrator.slopes[:] = rates = self._rates_at_restart()
+            self.tolerances.rescale(state, rates)
+            pace = float(np.max(np.abs(rates) / self.tolerances.allowed(state)))
+            integrator.restart(self.time, 1 / max(pace, 1 / _LONGEST_FIRST_STEP))
+        integrator.stop_at(self.stop)
+
+    def _rates_at_restart(self) -> Floats:
+        system, state = self.system, self._values[: self._size]
+        self._slopes[:] = 0
+        program = system.dynamics(self._sliding).rates
+        rates = program(self.time, self._values)
+        if not np.isfinite(rates).all():
+            self._values[: self._size] = np.where(self.tolerances.is_stray(state), 0.0, state)
+            rates = program(self.time, self._values)
+        if not (np.isfinite(rates).all() and np.isfinite(state).all()):
+            raise self._failure()
+        return -rates * system.is_differential if system.implicit else rates
+
+    def _recover(self) -> None:
+        if self._raised:
+            raise self._raised[0]
+        if not self.tolerances.loosen():
+            raise self._failure()
+        self._values[: self._size] = self._integrator.state
+        self._is_stale = True
+        self._arrive(moved=False)
+
+    def _failure(self) -> Error:
+        integrator = self._integrator
+        self._values[: self._size] = integrator.state
+        misses = np.abs(integrator.local_errors()) / self.tolerances.allowed(integrator.state)
+        return failure(self._equations, self.system, self.time, self._values, misses)
+
+    def _review(self) -> None:
+        """Look at a long integration: is it fighting round-off, and will it ever end?"""
+        self._until_review = _STEPS_BETWEEN_REVIEWS
+        integrator, time = self._integrator, self.time
+        errors = integrator.local_errors()
+        self.tolerances.admit_noise(integrator.state, errors, self._noise())
+        if not self.effort.spend_on_steps(time, _STEPS_BETWEEN_REVIEWS, slow=bool(self._history)):
+            raise self._failure()
+
+    def _noise(self) -> Floats:
+        """How much round-off in its rate moves each variable in one step."""
+        dynamics, step = self.system.dynamics(self._sliding), self._integrator.last_step
+        values, state = self._values.copy(), self._integrator.state
+        jitter = np.random.default_rng(0).uniform(-1e-15, 1e-15, (4, self._size))
+        rates = []
+        for shake in jitter:
+            values[: self._size] = state * (1 + shake)
+            rates.append(dynamics.rates(self.time, values))
+        spread: Floats = np.ptp(rates, axis=0)
+        if not dynamics.implicit:
+            return spread * step
+        values[self.system.places[SHIFT]] = 1 / step
+        return spread / np.abs(dynamics.jacobian(self.time, values).diagonal())
+
+    def _watch_for_chatter(self, flipped: Integers) -> None:
+        for index in flipped.tolist():
+            since, count = self._flips.get(index, (self.time, 0))
+            if self.time - since > _CHATTER_SPAN * max(self.time, 1e-3):
+                since, count = self.time, 0
+            self._flips[index], switch = (since, count + 1), self.system.switches[index]
+            if count >= _CHATTER and switch not in self._sliding and self.system.can_slide(switch):
+                warn(
+                    f"{self._equations.label}: at time {self.time:g} the rates on both sides of "
+                    f"{switch.live} lead back to it. The solution is taken to slide along it."
+                )
+                self._sliding += (switch,)
+                self._integrator = self._new_integrator()
+
+    def _remember_step(self) -> None:
+        assert self._history is not None
+        integrator = self._integrator
+        self._history.record(self.time, integrator.taylor_coefficients())
+        self._values[: self._size] = integrator.state
+        integrator.limit_step(self._history.longest_step(self.time, self._values))
+
+    def _new_integrator(self) -> Integrator:
+        tolerances, start = self.tolerances, self._values.ctypes.data
+        frame = Frame(size=self._size, rtol=tolerances.rtol, peak_share=tolerances.peak_share)
+        frame.values, frame.slopes, frame.peaks, frame.floors = (
+            start + 8 * self._size * block for block in range(4)
+        )
+        frame.shift = start + 8 * self.system.places[SHIFT]
+        if self._history:
+            recalling = _recalling(self._history, self._values, self._raised)
+            next(recalling)
+            self._hook = _HOOK(recalling.send)
+            frame.hook = ctypes.cast(self._hook, ctypes.c_void_p).value
+        return Integrator(self.system.dynamics(self._sliding), frame)
+
+
+def _recalling(
+    history: History, values: Floats, raised: list[BaseException]
+) -> Generator[int, float, None]:
+    """The callbacks' hook. No exception can pass through C, so it is kept for later.
+
+    Unlike a function, a generator is entered inside its `try`, so this holds for Ctrl-C too.
+    """
+    try:
+        while True:
+            history.recall((yield 0), values)
+    except (Exception, KeyboardInterrupt) as error:
+        raised.append(error)
+    while True:
+        yield 1

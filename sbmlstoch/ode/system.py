@@ -1,0 +1,246 @@
+"""Equations as programs for the integrator. They hold no values, so they serve many solves."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.model.derivatives import gradients
+from sbmlstoch.model.equations import Equations, EventRule
+from sbmlstoch.model.expression import (
+    ONE,
+    ZERO,
+    Apply,
+    Expression,
+    Symbol,
+    apply,
+    substitution,
+    symbols_in,
+    total,
+    uses,
+    walk,
+)
+from sbmlstoch.native import events
+from sbmlstoch.native.programs import Menu, Program, compile_all, compile_each
+from sbmlstoch.ode.delays import Delays
+from sbmlstoch.ode.fast import fast_fluxes, fast_part, fast_residuals
+from sbmlstoch.ode.switches import Switch, Switches
+
+RTOL, SHIFT = "#rtol", "#shift"
+_IDLE = "#idle"  # SUNDIALS needs a variable, also where only events happen
+_SPARSE_FROM = 150
+_CACHED_SYSTEMS = 32
+_EFFORT = 0  # the integrator's own work outweighs what an optimiser could save
+_CONSTRAINT_SLACK, _SLIDING_LAYER = 10, 100  # in tolerances
+
+
+def _own(kind: str, id: str) -> Symbol:
+    """The slope, peak or floor that the integrator keeps for a variable."""
+    return Symbol(f"#{kind} {id}")
+
+
+class Jacobian:
+    """Partial derivatives as a list of entries in the order of their columns, with the diagonal."""
+
+    def __init__(self, partials: Sequence[dict[int, Expression]], layout: tuple[str, ...]) -> None:
+        entries = {(row, row): ZERO for row in range(len(partials))}
+        entries |= {(c, r): slope for r, row in enumerate(partials) for c, slope in row.items()}
+        places = sorted(entries)
+        self.size = len(partials)
+        self.columns, self.rows = np.array(places, np.int64).reshape(-1, 2).T
+        self.program = compile_all(tuple(entries[place] for place in places), layout, _EFFORT)
+
+    def __call__(self, time: float, values: Floats) -> Floats:
+        matrix = np.zeros((self.size, self.size))
+        matrix[self.rows, self.columns] = self.program(time, values)
+        return matrix
+
+
+class System:
+    """The stored values are laid out as the states, their slopes, peaks and floors, and the rest.
+
+    `rows` has the states' rates or, if the system is `implicit`, their residuals.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        varying = {*equations.initial} - {*equations.constants} | {*equations.initial_formulas}
+        self.delays = Delays(varying)
+        delayed = uses("delay", *equations.expressions(), *equations.reported())
+        self.without_delays = equations.rewritten(self.delays) if delayed else None
+        equations = self.without_delays or equations
+
+        derivatives = {id: rate for id, rate in equations.derivatives.items() if rate is not ZERO}
+        self.algebraic = equations.algebraic_variables
+        fast, equilibria = fast_residuals(equations, functools.partial(_own, "slope"))
+        self.states = tuple(dict.fromkeys([*derivatives, *fast, *self.algebraic])) or (_IDLE,)
+        self.implicit = bool(fast or self.algebraic)
+        self.is_differential = ~np.isin(self.states, [*equilibria, *self.algebraic])
+        self.fast_part = fast_part(equations) if fast else None
+
+        switches = Switches([*self.states, *self.delays.ids])
+        rates = {id: switches.lock(derivatives.get(id, ZERO)) for id in self.states}
+        rows = dict(rates)
+        if self.implicit:
+            rows = {id: _own("slope", id) - rate for id, rate in rates.items()}
+            rows |= {id: switches.lock(residual) for id, residual in fast.items()}
+            rules = map(switches.lock, equations.algebraic_rules)
+            rows |= dict(zip(self.algebraic, rules, strict=True))
+        self.rows = tuple(rows.values())
+        self.events: tuple[EventRule, ...] = tuple(
+            replace(event, trigger=switches.lock_condition(event.trigger))
+            for event in equations.events
+        )
+        self.constraints = tuple(
+            switches.lock_condition(self._lenient(condition))
+            for condition, _ in equations.constraints
+        )
+        moments = self.delays.moments.values()
+        for condition in (condition for moment in moments for condition in moment.conditions()):
+            switches.lock(condition)
+        driven = {id: rates[id] for id in derivatives if id not in fast}
+        switches.watch_turning_points(driven)
+        self.switches = switches.found
+        self.timed = [switch for switch in self.switches if switch.timed]
+        numbers = {switch.mode: number for number, switch in enumerate(self.switches)}
+        self.equalities = [[numbers[m] for m in pair if m in numbers] for pair in switches.equalities]
+        self._waits, self._landmarks = switches.waits(), switches.landmarks(driven, self.rows)
+
+        kept = [_own(kind, id).id for kind in ("slope", "peak", "floor") for id in self.states]
+        ends = [symbol.id for moment in moments for symbol in (moment.since, moment.until)]
+        others = [*equations.initial, *self.delays.ids, *ends, RTOL, SHIFT]
+        modes = [switch.mode.id for switch in self.switches]
+        self.layout = tuple(dict.fromkeys([*self.states, *kept, *others, *modes]))
+        self.places = {id: place for place, id in enumerate(self.layout)}
+        self.modes = slice(len(self.layout) - len(modes), None)
+        self.recalled = [self.places[id] for id in self.delays.ids]
+        self.varying = np.array([*sorted(map(self.places.get, varying)), *self.recalled], np.int64)
+        self.table, self._menu = events.tabulate(self.events, self.layout)
+        self.dynamics = functools.lru_cache(8)(functools.partial(Dynamics, self))
+
+    def compiled(self, expressions: Sequence[Expression]) -> Program:
+        return compile_all(tuple(expressions), self.layout, _EFFORT)
+
+    @functools.cached_property
+    def menu(self) -> Menu:
+        return compile_each(self._menu, self.layout, _EFFORT)
+
+    @functools.cached_property
+    def live_modes(self) -> Program:
+        return self.compiled([switch.live for switch in self.switches])
+
+    @functools.cached_property
+    def waits(self) -> Program | None:
+        return self.compiled(self._waits) if self._waits else None
+
+    @functools.cached_property
+    def timed_tests(self) -> Program:
+        return self.compiled([switch.test for switch in self.timed])
+
+    @functools.cached_property
+    def landmarks(self) -> Program | None:
+        return self.compiled(self._landmarks) if self._landmarks else None
+
+    def can_slide(self, switch: Switch) -> bool:
+        moves_the_state = switch.mode in walk(self.rows) and switch.is_comparison
+        return moves_the_state and self.uncertainty(switch.gap) is not ZERO
+
+    def uncertainty(self, expression: Expression, floors: bool = True) -> Expression:
+        """How far the expression moves when each state is off by its tolerance at its peak."""
+        (partials,) = gradients([expression], self.states)
+        return total(
+            apply("abs", slope) * (Symbol(RTOL) * _own("peak", id) + _own("floor", id) * floors)
+            for id, slope in ((self.states[index], slope) for index, slope in partials.items())
+        )
+
+    def _lenient(self, condition: Expression, sign: int = 1) -> Expression:
+        """A constraint that an error within the tolerances does not violate."""
+        match condition:
+            case Apply("not", (inner,)):
+                return apply("not", self._lenient(inner, -sign))
+            case Apply("and" | "or", parts):
+                return condition.with_arguments(self._lenient(part, sign) for part in parts)
+            case Apply("eq", sides):
+                return self._lenient(apply("and", Apply("geq", sides), Apply("leq", sides)), sign)
+            case Apply("lt" | "leq" as relation, (left, right)):
+                return self._lenient(apply(relation.replace("l", "g"), right, left), sign)
+            case Apply("gt" | "geq" as relation, (left, right)):
+                slack = self.uncertainty(left - right, floors=(relation == "geq") == (sign > 0))
+                return apply(relation, left + sign * _CONSTRAINT_SLACK * slack, right)
+        return condition
+
+
+class Dynamics:
+    """What the integrator calls. The state slides along the switches named in `sliding`.
+
+    Where each side of a switch drives the state to the other, no mode is right. The two sides are
+    then blended across a thin layer, which gives Filippov's solution.
+    """
+
+    def __init__(self, system: System, sliding: tuple[Switch, ...]) -> None:
+        self._system, self.implicit, self._rows = system, system.implicit, system.rows
+        for switch in sliding:
+            self._rows = self._blended(switch)
+        self.sparse = len(system.states) >= _SPARSE_FROM
+        self.needs_jacobian = self.sparse or self.implicit or bool(sliding)
+        self.rates = system.compiled(self._rows)
+        watching = [*(event.trigger for event in system.events), *system.constraints]
+        needed = {*walk([*watching, *(switch.test for switch in system.switches)])} if sliding else ()
+        self.watched = [
+            switch
+            for switch in system.switches
+            if not switch.timed and (switch not in sliding or switch.mode in needed)
+        ]
+        roots = [switch.root for switch in self.watched]
+        self.roots = system.compiled(roots) if roots else None
+
+    @functools.cached_property
+    def jacobian(self) -> Jacobian:
+        """By the states; of residuals, plus `SHIFT` times the derivatives by the slopes."""
+        states = self._system.states
+        partials = gradients(self._rows, states)
+        if self.implicit:
+            by_slopes = gradients(self._rows, [_own("slope", id).id for id in states])
+            for row, others in zip(partials, by_slopes, strict=True):
+                row |= {i: row.get(i, ZERO) + Symbol(SHIFT) * slope for i, slope in others.items()}
+        return Jacobian(partials, self._system.layout)
+
+    def _blended(self, switch: Switch) -> tuple[Expression, ...]:
+        depth = switch.gap / (_SLIDING_LAYER * self._system.uncertainty(switch.gap))
+        inside = depth if switch.test.operator in ("gt", "lt") else depth + 1
+        weight = apply("max", 0, apply("min", 1, inside))
+        on, off = (substitution({switch.mode: outcome}) for outcome in (ONE, ZERO))
+        return tuple(
+            row if on(row) is row else weight * on(row) + (1 - weight) * off(row)
+            for row in self._rows
+        )
+
+
+@dataclass(frozen=True)
+class _Form:
+    """Equations that count as equal where only their values differ."""
+
+    key: tuple[object, ...]
+    equations: Equations = field(compare=False)
+
+
+def system_of(equations: Equations) -> System:
+    fast = fast_fluxes(equations)
+    sides = [(*flux.reactants.items(), None, *flux.products.items()) for flux in fast]
+    numbers = [n for flux in fast for n in (*flux.reactants.values(), *flux.products.values())]
+    numbers += equations.conversion_factors.values() if fast else []
+    key = (
+        *(tuple(equations.initial), tuple(equations.initial_formulas), equations.reacting),
+        *(tuple(equations.derivatives.items()), equations.events, equations.constraints),
+        *(equations.algebraic_rules, equations.algebraic_variables),
+        *(tuple(equations.meanings), tuple(equations.amounts), tuple(equations.reported())),
+        # Which fast reactions are independent depends on their stoichiometry's values.
+        *(tuple(sides), tuple(equations.constants.get(id) for id in symbols_in(*numbers))),
+    )
+    return _system(_Form(key, equations))
+
+
+@functools.lru_cache(_CACHED_SYSTEMS)
+def _system(form: _Form) -> System:
+    return System(form.equations)

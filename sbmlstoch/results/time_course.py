@@ -1,0 +1,120 @@
+"""The result of `solve_ode`."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sbmlstoch import plotting
+from sbmlstoch.arguments import Floats
+from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
+from sbmlstoch.model.equations import Equations
+from sbmlstoch.model.evaluation import evaluate
+from sbmlstoch.model.expression import Expression
+from sbmlstoch.model.names import unused_id
+from sbmlstoch.results.quantities import Quantities
+from sbmlstoch.results.result import Result, Settings, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
+
+MOST_SHOWN = 24
+
+
+class TimeCourse(Result):
+    """A deterministic solution at `times`.
+
+    `course[id]` is what the symbol means in the model, for a species, compartment, parameter,
+    species reference or reaction. Tables and plots hold `ids`.
+    """
+
+    def __init__(
+        self, times: Floats, equations: Equations, stored: Mapping[str, Any], settings: Settings
+    ) -> None:
+        self.times, self.settings = times, settings
+        self._quantities, self._stored = Quantities(equations), stored
+
+    @functools.cached_property
+    def ids(self) -> tuple[str, ...]:
+        """Every species, and each other variable that can change."""
+        return self._quantities.shown()
+
+    def __getitem__(self, id: str) -> Floats:
+        return self._computed(self._quantities.meaning(id))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.ids)
+
+    def amount(self, id: str) -> Floats:
+        """A species' amount at each time."""
+        return self._computed(self._quantities.amount(id))
+
+    def concentration(self, id: str) -> Floats:
+        """A species' amount over the size of its compartment, at each time."""
+        return self._computed(self._quantities.concentration(id))
+
+    def to_xarray(self) -> "Dataset":
+        import xarray
+
+        values = np.array([self[id] for id in self.ids]).reshape(-1, len(self.times))
+        return xarray.Dataset(
+            {"value": (("time", "variable"), values.T)},
+            {"time": self.times, "variable": np.array(self.ids, str)},
+            dict(self.settings),
+        )
+
+    def to_dataframe(self) -> "DataFrame":
+        import pandas
+
+        index = pandas.Index(self.times, name=unused_id("time", self.ids))
+        return pandas.DataFrame({id: self[id] for id in self.ids}, index=index)
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {id: self[id] for id in self.ids}
+        return dict(plain({"settings": self.settings, "times": self.times, "values": values}))
+
+    def plot(self, *ids: str) -> "Figure":
+        """These variables over time; by default `ids`, up to 24 of them."""
+        return plot_curves(self.times, {id: (self[id], None) for id in ids or self.ids})
+
+    def _computed(self, expression: Expression) -> Floats:
+        return np.full(len(self.times), evaluate(expression, self._stored, self.times), float)
+
+    def _blocks(self) -> Iterator[Block]:
+        settings, rows = self.settings, spaced_indices(len(self.times))
+        yield Heading(
+            f"Time course of {settings['model']}: {counted(len(self.times), 'time')}, "
+            f"{settings['method']} with rtol {settings['rtol']:g}"
+        )
+        ids = self.ids[:MOST_SHOWN]
+        columns = [self.times[rows], *(self[id][rows] for id in ids)]
+        yield Table(("time", *ids), np.transpose(columns).tolist())
+        if len(self.ids) > len(ids):
+            yield f"And {counted(len(self.ids) - len(ids), 'more variable')}."
+
+
+def plot_curves(times: Floats, curves: Mapping[str, tuple[Floats, Floats | None]]) -> "Figure":
+    """Each curve, with a band of its half-width if it has one. A few alike share a panel."""
+    ids = list(curves)[:MOST_SHOWN]
+    peaks = [np.abs(np.nan_to_num(curves[id][0])).max() for id in ids]
+    alike = max(peaks, default=0) <= 30 * min(filter(None, peaks), default=1)
+    together = alike and len(ids) <= len(plotting.COLORS)
+    figure, axes = plotting.panels(1 if together else len(ids), columns=3 if len(ids) < 10 else 4)
+    for index, id in enumerate(ids):
+        panel, (curve, width) = axes[0 if together else index], curves[id]
+        color, marker = plotting.color(index * together), "o" if len(times) < 12 else ""
+        panel.plot(times, curve, color=color, marker=marker, label=plotting.label(id))
+        if width is not None:
+            panel.fill_between(times, curve - width, curve + width, color=color, alpha=0.2, lw=0)
+        if not together:
+            panel.set_title(plotting.label(id))
+    for panel in axes:
+        panel.set_xlabel("time")
+    if together and ids:
+        figure.legend(loc="outside right upper", frameon=False)
+    if len(curves) > len(ids):
+        figure.suptitle(f"The first {len(ids)} of {len(curves)} variables")
+    return figure
