@@ -12,7 +12,7 @@
       <compartment id="cell" name="Well-mixed volume" spatialDimensions="3" size="1" constant="true" sboTerm="SBO:0000290"/>
     </listOfCompartments>
     <listOfSpecies>
-      <species id="M" name="mRNA" compartment="cell" initialAmount="0" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000278"/>
+      <species id="M" name="mRNA" compartment="cell" initialAmount="0" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000250"/>
     </listOfSpecies>
     <listOfParameters>
       <parameter id="k1" name="Rate constant of birth" value="10" constant="true" sboTerm="SBO:0000009"/>

@@ -14,7 +14,7 @@
       <compartment id="cell" name="Well-mixed volume" spatialDimensions="3" size="1" constant="true" sboTerm="SBO:0000290"/>
     </listOfCompartments>
     <listOfSpecies>
-      <species id="A1" name="mRNA of sigma-32" compartment="cell" initialAmount="10" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000278"/>
+      <species id="A1" name="mRNA of sigma-32" compartment="cell" initialAmount="10" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000250"/>
       <species id="A2" name="Free sigma-32" compartment="cell" initialAmount="1" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000252"/>
       <species id="A3" name="Sigma-32 bound to RNA polymerase" compartment="cell" initialAmount="1" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000296"/>
       <species id="A4" name="Protease" compartment="cell" initialAmount="93" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000252"/>

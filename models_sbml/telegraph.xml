@@ -12,9 +12,9 @@
       <compartment id="cell" name="Well-mixed volume" spatialDimensions="3" size="1" constant="true" sboTerm="SBO:0000290"/>
     </listOfCompartments>
     <listOfSpecies>
-      <species id="Off" name="Inactive gene" compartment="cell" initialAmount="1" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000243"/>
-      <species id="On" name="Active gene" compartment="cell" initialAmount="0" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000243"/>
-      <species id="M" name="mRNA" compartment="cell" initialAmount="0" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000278"/>
+      <species id="Off" name="Inactive gene" compartment="cell" initialAmount="1" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000251"/>
+      <species id="On" name="Active gene" compartment="cell" initialAmount="0" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000251"/>
+      <species id="M" name="mRNA" compartment="cell" initialAmount="0" hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false" sboTerm="SBO:0000250"/>
     </listOfSpecies>
     <listOfParameters>
       <parameter id="k1" name="Rate constant of activation" value="0.25" constant="true" sboTerm="SBO:0000009"/>

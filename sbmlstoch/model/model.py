@@ -23,6 +23,7 @@ from sbmlstoch.model.components import (
     SpeciesReference,
     UnitDefinition,
 )
+from sbmlstoch.model.expression import Expression
 from sbmlstoch.model.formula import reaction_formula
 
 _MOST_ROWS = 30
@@ -122,6 +123,21 @@ class Model(Displayed):
             found |= {r.id: r for r in (*reaction.reactants, *reaction.products) if r.id}
             found |= {f"{reaction.id}.{p.id}": p for p in reaction.local_parameters}
         return found
+
+    def formulas(self) -> list[Expression]:
+        """All of its mathematics, the bodies of functions included."""
+        updates = (update for event in self.events for update in event.assignments)
+        rules = (*self.assignment_rules, *self.rate_rules, *self.algebraic_rules)
+        formulas = [
+            *(function.body for function in self.functions),
+            *(reaction.law for reaction in self.reactions),
+            *(
+                part.math
+                for part in (*self.initial_assignments, *rules, *self.constraints, *updates)
+            ),
+            *(f for event in self.events for f in (event.trigger, event.delay, event.priority)),
+        ]
+        return list(filter(None, formulas))
 
     def is_amount(self, species: Species) -> bool:
         """Whether the symbol of this species is an amount, and not a concentration."""

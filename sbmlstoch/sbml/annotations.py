@@ -9,6 +9,7 @@ import libsbml
 
 from sbmlstoch.errors import Error
 from sbmlstoch.sbml.markup import opening
+from sbmlstoch.sbml.screening import REAL
 
 _NAMESPACE = "urn:sbmlstoch:defaults"
 
@@ -52,13 +53,10 @@ def content_of(fragment: str) -> str:
 
 
 def _horizon(text: str) -> float:
-    if (
-        re.fullmatch(r"\s*\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", text)
-        and 0 < float(text) < math.inf
-    ):
+    if re.fullmatch(REAL, text.strip()) and 0 < float(text) < math.inf:
         return float(text)
     raise Error(
-        f"the horizon in the model's annotation must be a positive number, not {text!r:.40}"
+        f"the horizon in the model's annotation must be a positive number, not {text!r:.40}."
     )
 
 

@@ -1,32 +1,131 @@
 """From a file, a name or a text to a `Model`."""
 
+import difflib
 import os
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import libsbml
 
-from sbmlstoch.errors import Error
+from sbmlstoch.errors import Error, warn
 from sbmlstoch.model.model import Model
+from sbmlstoch.sbml.antimony_text import translated
 from sbmlstoch.sbml.bundled import bundled_files
-from sbmlstoch.sbml.reading import model_of
+from sbmlstoch.sbml.documents import Document, check_document, document_of, refuse_packages
+from sbmlstoch.sbml.hierarchy import flattened, is_hierarchical
+from sbmlstoch.sbml.omissions import omissions
+from sbmlstoch.sbml.reading import Reading
+from sbmlstoch.sbml.screening import Screened, screened
+from sbmlstoch.sbml.sources import (
+    ANTIMONY_SUFFIXES,
+    Source,
+    check_size,
+    source_in_bytes,
+    source_in_file,
+)
+from sbmlstoch.sbml.validation import check_model
+
+_XML = re.compile(r"[\s\ufeff]*<")
+_ANTIMONY = re.compile(r"\n|[-=]>|=.*;|;.*=")
+_IN_MEMORY = "The model"
 
 
-def load(source: str | os.PathLike[str]) -> Model:
-    """Read a model from a path, the name of a bundled model, or SBML text."""
-    if isinstance(source, str) and source.lstrip().startswith("<"):
-        label, document = "", libsbml.readSBMLFromString(source.lstrip())
-    else:
-        label = os.fspath(source)
-        path = Path(label) if Path(label).is_file() else bundled_files().get(label)
-        if path is None:
-            raise Error(f"{label}: there is no such file.")
-        document = libsbml.readSBMLFromFile(str(path))
-    if document.getModel() is None:
-        raise Error(f"{label}: this is not an SBML model.")
-    if document.isPackageEnabled("comp"):
-        options = libsbml.ConversionProperties()
-        options.addOption("flatten comp", True)
-        options.addOption("performValidation", False)
-        if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
-            raise Error(f"{label}: the hierarchical model cannot be flattened.")
-    return model_of(document.getModel(), label)
+def load(source: str | os.PathLike[str] | bytes | Document) -> Model:
+    """Read a model.
+
+    Args:
+        source: The path of an SBML file, which may be compressed or in a zip or COMBINE archive,
+            or of an Antimony file (.ant). Or else the name of a bundled model, SBML or Antimony
+            text, the bytes of a file, or a `libsbml.SBMLDocument`.
+
+    >>> [species.id for species in load("enzyme").species]
+    ['S', 'E', 'C', 'P']
+    """
+    if not isinstance(source, str | os.PathLike | bytes | libsbml.SBMLDocument):
+        raise Error(f"load takes a path, a bundled model's name or SBML text, not {source!r:.60}.")
+    name = _file_name(source)
+    try:
+        if name is not None:
+            return _from_text(source_in_file(_existing(name), name), name)
+        if isinstance(source, bytes):
+            return _from_text(source_in_bytes(source, _IN_MEMORY), "")
+        if isinstance(source, str):
+            check_size(len(source))
+            antimony = not _XML.match(source) and bool(source.strip())
+            return _from_text(Source(source, _IN_MEMORY, name=".ant" if antimony else ""), "")
+        return _from_document(source)
+    except Error as error:
+        raise Error(f"{name or _IN_MEMORY}: {error}") from None
+
+
+def _file_name(source: object) -> str | None:
+    if isinstance(source, os.PathLike):
+        return os.fsdecode(source)
+    if not isinstance(source, str) or not source.strip() or _XML.match(source):
+        return None
+    return None if _ANTIMONY.search(source[:10_000]) and not os.path.exists(source) else source  # noqa: PTH110
+
+
+def _existing(name: str) -> Path:
+    """Unlike those of `Path`, the tests of `os.path` take any name without raising."""
+    path, bundled = os.path.expanduser(name), bundled_files()  # noqa: PTH111
+    is_folder = os.path.isdir(path)  # noqa: PTH112
+    if os.path.exists(path) and not is_folder:  # noqa: PTH110
+        return Path(path)
+    if name in bundled:
+        return bundled[name]
+    if is_folder:
+        raise Error("this is a folder. Name the model's file in it.")
+    if re.match(r"\w+://", name):
+        raise Error("nothing is read over the network. Download the file first.")
+    nearest = difflib.get_close_matches(name[:100], [*bundled, *_files_beside(Path(path))], n=1)
+    advice = f"Did you mean {nearest[0]!r}?" if nearest else "`sbmlstoch models` lists the latter."
+    raise Error(f"there is no such file, and no bundled model of this name. {advice}")
+
+
+def _files_beside(path: Path) -> list[str]:
+    """Those whose names are like this one."""
+    try:
+        names = [entry.name for entry in path.parent.iterdir()]
+    except (OSError, ValueError):
+        return []
+    alike = difflib.get_close_matches(path.name[:100], names, cutoff=0.8)
+    return [str(path.parent / name) for name in alike if name != path.name]
+
+
+def _from_text(source: Source, file: str) -> Model:
+    name = re.sub(r"\.(gz|bz2|xz)$", "", source.name.lower())
+    is_antimony = name.endswith(ANTIMONY_SUFFIXES) and not _XML.match(source.text)
+    if is_antimony and source.text.strip():
+        source = replace(source, text=translated(source))
+    xml = screened(source.text)
+    try:
+        model = _from_sbml(document_of(xml), xml, source, file)
+    except Error as error:
+        # The lines of the translation would mean nothing to the user.
+        raise Error(re.sub(r"^line \d+: ", "", str(error))) if is_antimony else error from None
+    if is_antimony and not model.variables:
+        raise Error("it defines no species, parameter or reaction.")
+    return model
+
+
+def _from_document(document: Document) -> Model:
+    text = libsbml.writeSBMLToString(document)
+    check_document(document, text)
+    xml = screened(text)
+    refuse_packages(xml.packages)
+    path = Path(location := document.getLocationURI().removeprefix("file:"))
+    source = Source(text, _IN_MEMORY, path.parent.resolve() if location else None, path.name)
+    return _from_sbml(document.clone(), xml, source, location)
+
+
+def _from_sbml(document: Document, xml: Screened, source: Source, file: str) -> Model:
+    if is_hierarchical(document):
+        document = flattened(document, source)
+    reading = Reading(document)
+    model = replace(reading.model(), source=file, omitted=omissions(document, xml.packages))
+    check_model(model, reading.line_of)
+    for assumption in reading.assumptions:
+        warn(f"{model.label}: {assumption}")
+    return model

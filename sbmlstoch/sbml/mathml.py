@@ -8,7 +8,7 @@ from decimal import Decimal
 from sbmlstoch.model.expression import Apply, Call, Expression, Number, Symbol, fold
 from sbmlstoch.sbml.markup import Tag, opening
 
-_NAMESPACE = "http://www.w3.org/1998/Math/MathML"
+MATHML = "http://www.w3.org/1998/Math/MathML"
 _SBML_SYMBOLS = {"time", "avogadro", "delay", "rateOf"}
 _CONSTANTS = {"true", "false", "pi", "exponentiale"}
 _QUALIFIERS = {"root": "degree", "log": "logbase"}
@@ -20,7 +20,7 @@ def math_tag(expression: Expression, parameters: tuple[str, ...] | None = None) 
     if parameters is not None:
         bound = [Tag("bvar", {}, [_identifier(id)]) for id in parameters]
         content = Tag("lambda", {}, [*bound, content])
-    return Tag("math", {"xmlns": _NAMESPACE}, [content])
+    return Tag("math", {"xmlns": MATHML}, [content])
 
 
 def _element(node: Expression, arguments: list[Tag | str]) -> Tag | str:

@@ -1,9 +1,9 @@
-"""A libSBML model of any level as a `Model`, which is in the terms of Level 3."""
+"""A libSBML document of any level as a `Model`, which is in the terms of Level 3."""
 
-import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import libsbml
 
@@ -12,6 +12,7 @@ from sbmlstoch.model.components import (
     AlgebraicRule,
     Assignment,
     Compartment,
+    Component,
     Constraint,
     Event,
     FunctionDefinition,
@@ -23,81 +24,113 @@ from sbmlstoch.model.components import (
     Unit,
     UnitDefinition,
 )
-from sbmlstoch.model.expression import Expression
+from sbmlstoch.model.expression import Expression, Number, Symbol, apply
 from sbmlstoch.model.model import Model
+from sbmlstoch.model.names import unused_id
 from sbmlstoch.sbml.annotations import fragment_of, split_horizon
+from sbmlstoch.sbml.level_1 import algebraic_unknowns
 from sbmlstoch.sbml.syntax_trees import expression_of
+from sbmlstoch.sbml.units import BUILT_IN_UNITS, modern_name
 
 Element = Any  # a libsbml.SBase
+Part = TypeVar("Part", bound=Component)
 
-BUILT_IN_UNITS = {
-    "substance": Unit("mole"),
-    "time": Unit("second"),
-    "volume": Unit("litre"),
-    "area": Unit("metre", 2),
-    "length": Unit("metre"),
-}
-_SPELLINGS = {"liter": "litre", "meter": "metre"}
-
-
-def model_of(element: Element, source: str) -> Model:
-    return _Reading(element).model(source)
+_NO_METADATA = Metadata()
+_LISTS = """FunctionDefinitions UnitDefinitions Compartments Species Parameters InitialAssignments
+    Rules Constraints Reactions Events"""
+# Before SBML had these, tools wrote a stand-in function and marked it with an annotation.
+_DERIVATIVE = "http://en.wikipedia.org/wiki/Derivative"
+_DISTRIBUTION = "http://sbml.org/annotations/distribution"
 
 
-class _Reading:
-    def __init__(self, element: Element) -> None:
-        self.element = element
-        self.level: int = element.getLevel()
-        self.rules = _each(element.getListOfRules())
-        self.stoichiometry_rules: list[Assignment] = []
+class Reading:
+    def __init__(self, document: Element) -> None:
+        self.assumptions: list[str] = []
+        self._document, self._model = document, document.getModel()
+        self._level: int = document.getLevel()
+        self._is_latest = (self._level, document.getVersion()) >= (3, 2)
+        self._lines: dict[int, tuple[Component, int]] = {}
+        self._varying: set[str] = set()
+        self._stoichiometry_rules: dict[str, Assignment] = {}
 
-    def model(self, source: str) -> Model:
-        element = self.element
-        reactions = self._all(self._reaction, element.getListOfReactions())
+    def model(self) -> Model:
+        model = self._read()
+        if self._level == 1 and model.algebraic_rules:
+            self._varying, self.assumptions = algebraic_unknowns(model)
+            model = self._read()
+        return model
+
+    def line_of(self, part: Component) -> int | None:
+        return self._lines.get(id(part), (part, None))[1]
+
+    def _read(self) -> Model:
+        element = self._model
+        rules = _each(element.getListOfRules())
+        assignment_rules = self._all(self._assignment, (r for r in rules if r.isAssignment()))
+        rate_rules = self._all(self._assignment, (r for r in rules if r.isRate()))
+        events = self._all(self._event, _each(element.getListOfEvents()))
+        updates = (update for event in events for update in event.assignments)
+        self._varying |= {a.variable for a in (*assignment_rules, *rate_rules, *updates)}
+        reactions = self._all(self._reaction, _each(element.getListOfReactions()))
         horizon, annotation = split_horizon(element.getAnnotation())
         return Model(
             id=element.getId() or "model",
-            compartments=self._all(self._compartment, element.getListOfCompartments()),
-            species=self._all(self._species, element.getListOfSpecies()),
-            parameters=self._all(self._parameter, element.getListOfParameters()),
+            compartments=self._all(self._compartment, _each(element.getListOfCompartments())),
+            species=self._all(self._species, _each(element.getListOfSpecies())),
+            parameters=self._all(self._parameter, _each(element.getListOfParameters())),
             reactions=reactions,
-            functions=self._all(self._function, element.getListOfFunctionDefinitions()),
-            initial_assignments=self._all(self._start, element.getListOfInitialAssignments()),
-            assignment_rules=(
-                *(self._assignment(rule) for rule in self.rules if rule.isAssignment()),
-                *self.stoichiometry_rules,
+            functions=self._all(self._function, _each(element.getListOfFunctionDefinitions())),
+            initial_assignments=self._all(
+                self._start, _each(element.getListOfInitialAssignments())
             ),
-            rate_rules=tuple(self._assignment(rule) for rule in self.rules if rule.isRate()),
-            algebraic_rules=tuple(
-                AlgebraicRule(_math(rule), metadata=self._metadata(rule))
-                for rule in self.rules
-                if rule.isAlgebraic()
-            ),
-            events=self._all(self._event, element.getListOfEvents()),
-            constraints=self._all(self._constraint, element.getListOfConstraints()),
+            assignment_rules=(*assignment_rules, *self._stoichiometry_rules.values()),
+            rate_rules=rate_rules,
+            algebraic_rules=self._all(self._algebraic_rule, (r for r in rules if r.isAlgebraic())),
+            events=events,
+            constraints=self._all(self._constraint, _each(element.getListOfConstraints())),
             conversion_factor=element.getConversionFactor() or None,
             horizon=horizon,
             metadata=replace(self._metadata(element), annotation=annotation),
-            source=source,
+            container_metadata=self._containers(),
             **self._units(),
         )
 
-    def _all(self, read: Callable[[Element], Any], elements: Element) -> tuple[Any, ...]:
-        return tuple(map(read, _each(elements)))
+    def _all(
+        self, read: Callable[[Element], Part], elements: Iterable[Element]
+    ) -> tuple[Part, ...]:
+        return tuple(self._placed(read(element), element) for element in elements)
 
-    def _metadata(self, element: Element) -> Metadata:
+    def _placed(self, part: Part, element: Element) -> Part:
+        self._lines[id(part)] = part, element.getLine()
+        return part
+
+    def _metadata(self, element: Element | None, own_id: bool = True) -> Metadata:
+        if element is None:
+            return _NO_METADATA
+        sbo_term = element.getSBOTerm()
         return Metadata(
-            name=element.getName() or None if self.level > 1 else None,
+            name=element.getName() or None if self._level > 1 else None,
             metaid=element.getMetaId() or None,
-            sbo_term=element.getSBOTerm() if element.isSetSBOTerm() else None,
+            sbo_term=sbo_term if sbo_term >= 0 else None,
             notes=fragment_of(element.getNotes()),
             annotation=fragment_of(element.getAnnotation()),
+            id=element.getIdAttribute() or None if self._is_latest and not own_id else None,
         )
 
+    def _description(self, element: Element | None) -> Metadata:
+        """The metadata of an element that can have an id only from Level 3 Version 2 on."""
+        return self._metadata(element, own_id=False)
+
+    def _containers(self) -> tuple[tuple[str, Metadata], ...]:
+        lists = {f"listOf{n}": getattr(self._model, f"getListOf{n}")() for n in _LISTS.split()}
+        elements = {"sbml": self._document, **{tag: e for tag, e in lists.items() if e.size()}}
+        described = ((tag, self._description(element)) for tag, element in elements.items())
+        return tuple(pair for pair in described if pair[1] != _NO_METADATA)
+
     def _units(self) -> dict[str, Any]:
-        element = self.element
-        definitions = self._all(self._unit_definition, element.getListOfUnitDefinitions())
-        if self.level == 3:
+        element = self._model
+        definitions = self._all(self._unit_definition, _each(element.getListOfUnitDefinitions()))
+        if self._level == 3:
             names = {
                 f"{quantity}_units": getattr(element, f"get{quantity.title()}Units")() or None
                 for quantity in (*BUILT_IN_UNITS, "extent")
@@ -110,35 +143,52 @@ class _Reading:
         names = {f"{quantity}_units": quantity for quantity in BUILT_IN_UNITS}
         return {"unit_definitions": definitions, "extent_units": "substance", **names}
 
+    def _unit_name(self, name: str) -> str | None:
+        is_defined = not name or self._model.getUnitDefinition(name) is not None
+        return name or None if is_defined else modern_name(name)
+
     def _unit_definition(self, element: Element) -> UnitDefinition:
-        units = self._all(self._unit, element.getListOfUnits())
+        units = self._all(self._unit, _each(element.getListOfUnits()))
         return UnitDefinition(element.getId(), units, metadata=self._metadata(element))
 
     def _unit(self, element: Element) -> Unit:
-        kind = libsbml.UnitKind_toString(element.getKind())
+        has_defaults = self._level < 3
         return Unit(
-            _SPELLINGS.get(kind, kind),
-            element.getExponentAsDouble(),
-            element.getScale(),
-            element.getMultiplier(),
-            metadata=self._metadata(element),
+            modern_name(libsbml.UnitKind_toString(element.getKind())),
+            element.getExponentAsDouble() if has_defaults or element.isSetExponent() else 1.0,
+            element.getScale() if has_defaults or element.isSetScale() else 0,
+            element.getMultiplier() if has_defaults or element.isSetMultiplier() else 1.0,
+            metadata=self._description(element),
         )
 
     def _function(self, element: Element) -> FunctionDefinition:
-        parameters = (element.getArgument(i).getName() for i in range(element.getNumArguments()))
-        body = expression_of(element.getBody())
-        return FunctionDefinition(
-            element.getId(), tuple(parameters), body, metadata=self._metadata(element)
-        )
+        id, metadata = element.getId(), self._metadata(element)
+        names = tuple(element.getArgument(i).getName() for i in range(element.getNumArguments()))
+        body = _expression(element, element.getBody())
+        marks = metadata.annotation or ""
+        if _DERIVATIVE in marks and len(names) == 1 and body is Number(math.nan):
+            body = apply("rateOf", Symbol(names[0]))
+        if _DISTRIBUTION in marks:
+            self.assumptions.append(
+                f"the function {id!r} is annotated as a random draw. Its formula is used as it "
+                "stands, with no randomness."
+            )
+        return FunctionDefinition(id, names, body, metadata=metadata)
+
+    def _is_constant(self, element: Element) -> bool:
+        """Where the file does not say, as in Level 1, whatever a rule or event sets varies."""
+        if self._level == 2 or (self._level == 3 and element.isSetConstant()):
+            return bool(element.getConstant())
+        return element.getId() not in self._varying
 
     def _compartment(self, element: Element) -> Compartment:
-        has_dimensions = self.level < 3 or element.isSetSpatialDimensions()
+        has_dimensions = self._level < 3 or element.isSetSpatialDimensions()
         return Compartment(
             element.getId(),
-            element.getSize() if element.isSetSize() or self.level == 1 else None,
+            element.getSize() if element.isSetSize() or self._level == 1 else None,
             element.getSpatialDimensionsAsDouble() if has_dimensions else None,
             self._is_constant(element),
-            element.getUnits() or None,
+            self._unit_name(element.getUnits()),
             metadata=self._metadata(element),
         )
 
@@ -151,7 +201,7 @@ class _Reading:
             element.getHasOnlySubstanceUnits(),
             element.getBoundaryCondition(),
             element.getConstant(),
-            element.getSubstanceUnits() or None,
+            self._unit_name(element.getSubstanceUnits()),
             element.getConversionFactor() or None,
             metadata=self._metadata(element),
         )
@@ -161,90 +211,100 @@ class _Reading:
             element.getId(),
             element.getValue() if element.isSetValue() else None,
             local or self._is_constant(element),
-            element.getUnits() or None,
+            self._unit_name(element.getUnits()),
             metadata=self._metadata(element),
         )
 
-    def _is_constant(self, element: Element) -> bool:
-        """Level 1 has no such attribute: there, whatever a rule may determine varies."""
-        if self.level > 1:
-            return bool(element.getConstant())
-        id = element.getId()
-        return not any(rule.getVariable() == id for rule in self.rules)
-
     def _reaction(self, element: Element) -> Reaction:
         id, law = element.getId(), element.getKineticLaw()
-        local = [] if law is None else [law.getParameter(i) for i in range(law.getNumParameters())]
+        local = [] if law is None else map(law.getParameter, range(law.getNumParameters()))
         return Reaction(
             id,
-            tuple(self._reference(id, r) for r in _each(element.getListOfReactants())),
-            tuple(self._reference(id, r) for r in _each(element.getListOfProducts())),
-            _math(law),
+            self._all(lambda r: self._reference(id, r), _each(element.getListOfReactants())),
+            self._all(lambda r: self._reference(id, r), _each(element.getListOfProducts())),
+            self._math(law),
             element.getReversible(),
-            self._all(self._modifier, element.getListOfModifiers()),
-            tuple(self._parameter(parameter, local=True) for parameter in local),
+            self._all(self._modifier, _each(element.getListOfModifiers())),
+            self._all(lambda parameter: self._parameter(parameter, local=True), local),
             element.isSetFast() and element.getFast(),
             element.getCompartment() or None,
-            Metadata() if law is None else self._metadata(law),
+            self._description(law),
             metadata=self._metadata(element),
         )
 
     def _reference(self, reaction: str, element: Element) -> SpeciesReference:
         species, id = element.getSpecies(), element.getId() or None
+        if not element.getDenominator():
+            raise Error(f"line {element.getLine()}: the denominator of a stoichiometry is 0.")
         stoichiometry = element.getStoichiometry() / element.getDenominator()
-        constant = self.level < 3 or element.getConstant()
-        if self.level == 3 and not element.isSetStoichiometry():
+        constant = self._level < 3 or self._is_constant(element)
+        if self._level == 3 and not element.isSetStoichiometry():
             stoichiometry = None
-        elif math := _math(element.getStoichiometryMath()):
+        elif formula := self._math(element.getStoichiometryMath()):
             id = id or self._unused_id(f"{reaction}_{species}_stoichiometry")
             stoichiometry, constant = None, False
-            self.stoichiometry_rules.append(Assignment(id, math))
+            self._stoichiometry_rules[id] = self._placed(Assignment(id, formula), element)
         metadata = self._metadata(element)
         return SpeciesReference(species, stoichiometry, id, constant, metadata=metadata)
 
     def _unused_id(self, wanted: str) -> str:
-        made = {rule.variable for rule in self.stoichiometry_rules}
-        ids: Iterator[str] = (f"{wanted}{n if n > 1 else ''}" for n in itertools.count(1))
-        return next(id for id in ids if id not in made and self.element.getElementBySId(id) is None)
+        taken = set(self._stoichiometry_rules)
+        while self._model.getElementBySId(id := unused_id(wanted, taken)) is not None:
+            taken.add(id)
+        return id
 
     def _modifier(self, element: Element) -> SpeciesReference:
         id = element.getId() or None
         return SpeciesReference(element.getSpecies(), id=id, metadata=self._metadata(element))
 
     def _start(self, element: Element) -> Assignment:
-        return Assignment(element.getSymbol(), _math(element), metadata=self._metadata(element))
+        metadata = self._description(element)
+        return Assignment(element.getSymbol(), self._math(element), metadata=metadata)
 
     def _assignment(self, element: Element) -> Assignment:
-        return Assignment(element.getVariable(), _math(element), metadata=self._metadata(element))
+        metadata = self._description(element)
+        return Assignment(element.getVariable(), self._math(element), metadata=metadata)
+
+    def _algebraic_rule(self, element: Element) -> AlgebraicRule:
+        return AlgebraicRule(self._math(element), metadata=self._description(element))
 
     def _constraint(self, element: Element) -> Constraint:
-        message = element.getMessageString() or None
-        return Constraint(_math(element), message, metadata=self._metadata(element))
+        message = fragment_of(element.getMessage())
+        return Constraint(self._math(element), message, metadata=self._description(element))
 
     def _event(self, element: Element) -> Event:
-        trigger = element.getTrigger()
-        stated = trigger is not None and self.level == 3
+        trigger, delay, priority = element.getTrigger(), element.getDelay(), element.getPriority()
+        stated = trigger is not None and self._level == 3
         return Event(
             element.getId() or None,
-            _math(trigger),
-            self._all(self._assignment, element.getListOfEventAssignments()),
-            _math(element.getDelay()),
-            _math(element.getPriority()),
+            self._math(trigger),
+            self._all(self._assignment, _each(element.getListOfEventAssignments())),
+            self._math(delay),
+            self._math(priority),
             trigger.getInitialValue() if stated else True,
             trigger.getPersistent() if stated else True,
             element.getUseValuesFromTriggerTime(),
+            *map(self._description, (trigger, delay, priority)),
             metadata=self._metadata(element),
         )
+
+    def _math(self, element: Element | None) -> Expression | None:
+        if element is None:
+            return None
+        formula = _expression(element, element.getMath())
+        if formula is None and not self._is_latest and element.getElementName() != "kineticLaw":
+            raise Error(f"line {element.getLine()}: <{element.getElementName()}> has no formula.")
+        if formula is None and self._level == 1:
+            raise Error(f"line {element.getLine()}: the formula of the rate law cannot be read.")
+        return formula
 
 
 def _each(elements: Element) -> list[Element]:
     return [elements.get(i) for i in range(elements.size())]
 
 
-def _math(element: Element | None) -> Expression | None:
-    if element is None:
-        return None
+def _expression(owner: Element, tree: Any) -> Expression | None:
     try:
-        return expression_of(element.getMath())
+        return expression_of(tree)
     except Error as error:
-        raise Error(f"line {element.getLine()}: {error}") from None
+        raise Error(f"line {owner.getLine()}: {error}") from None

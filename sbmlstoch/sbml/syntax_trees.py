@@ -35,7 +35,7 @@ _DEFAULT_FIRST_ARGUMENTS = {"root": Number(2), "log": Number(10)}
 
 def expression_of(root: Node | None) -> Expression | None:
     """The tree as an expression, without recursion."""
-    if root is None:
+    if root is None or root.getType() == libsbml.AST_UNKNOWN:  # as for an empty <math>
         return None
     steps, waiting = [], [root]
     while waiting:
@@ -72,7 +72,7 @@ def _built(node: Node, kind: int, arguments: list[Expression]) -> Expression:
     if kind == libsbml.AST_FUNCTION:
         return Call(node.getName(), arguments)
     if kind not in _OPERATORS:
-        raise Error(f"the operator {node.getName() or 'lambda'!r} is not supported here")
+        raise Error(f"{node.getName() or 'lambda'!r} has no place in this formula.")
     operator = _OPERATORS[kind]
     if operator in _DEFAULT_FIRST_ARGUMENTS and len(arguments) == 1:
         return Apply(operator, [_DEFAULT_FIRST_ARGUMENTS[operator], *arguments])

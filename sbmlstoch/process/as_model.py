@@ -1,0 +1,184 @@
+"""A jump process as a model in items, which any stochastic simulator reads the same way."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from sbmlstoch.errors import Error
+from sbmlstoch.model.components import (
+    Assignment,
+    Compartment,
+    Constraint,
+    Event,
+    Metadata,
+    Parameter,
+    Reaction,
+    Species,
+    SpeciesReference,
+)
+from sbmlstoch.model.equations import EventRule, Update
+from sbmlstoch.model.expression import (
+    Apply,
+    Expression,
+    Number,
+    Symbol,
+    apply,
+    choose,
+    substitution,
+    symbols_in,
+    uses,
+    walk,
+)
+from sbmlstoch.model.model import Model
+from sbmlstoch.model.names import unused_id
+from sbmlstoch.process.counts import is_whole
+from sbmlstoch.process.process import Channel, JumpProcess
+
+
+def model_of_process(process: JumpProcess) -> Model:
+    return _Restatement(process).model()
+
+
+class _Restatement:
+    """Each stored value becomes one variable, and each species an amount in molecules."""
+
+    def __init__(self, process: JumpProcess) -> None:
+        self.process, self.source = process, process.model
+        self.reactions = {reaction.id: reaction for reaction in self.source.reactions}
+        self.taken = {*self.source.variables, *self.reactions, *(e.id for e in self.source.events)}
+        self.counted = set(process.species)
+        # A rate rule on a concentration keeps that as a parameter, from which the amount follows.
+        self.concentrations = {
+            species.id: self._new_id(f"{species.id}_concentration")
+            for species in self.source.species
+            if species.id in process.rate_rules and not self.source.is_amount(species)
+        }
+        local = (id for id in self.source.variables if "." in id)
+        self.ids = {id: self._new_id(id) for id in local} | self.concentrations
+        amounts = {s.id for s in self.source.species} - self.counted - self.concentrations.keys()
+        self.scales = dict.fromkeys(amounts, process.molecules_per_unit)
+        self.restated = substitution(
+            {Symbol(id): Symbol(self._id(id)) / self.scales.get(id, 1) for id in process.initial}
+        )
+
+    def model(self) -> Model:
+        process, source = self.process, self.source
+        parts = [self._variable(id) for id in source.variables]
+        concentrations = (
+            Parameter(new, process.initial[id], constant=False)
+            for id, new in self.concentrations.items()
+        )
+        events = (event for event in source.events if event.trigger)
+        return replace(
+            source,
+            compartments=tuple(part for part in parts if isinstance(part, Compartment)),
+            species=tuple(part for part in parts if isinstance(part, Species)),
+            parameters=(*(part for part in parts if isinstance(part, Parameter)), *concentrations),
+            reactions=tuple(map(self._reaction, process.channels)),
+            functions=(),
+            initial_assignments=(),
+            assignment_rules=tuple(self._rules()),
+            rate_rules=tuple(self._assignment(id, rate) for id, rate in process.rate_rules.items()),
+            algebraic_rules=(),
+            events=tuple(map(self._event, events, process.events)),
+            constraints=tuple(
+                Constraint(self.restated(test), text) for test, text in process.limit.constraints
+            ),
+            substance_units="item",
+            extent_units="item",
+            conversion_factor=None,
+        )
+
+    def _new_id(self, wanted: str) -> str:
+        self.taken.add(id := unused_id(wanted.replace(".", "_"), self.taken))
+        return id
+
+    def _id(self, stored: str) -> str:
+        return self.ids.get(stored, stored)
+
+    def _variable(self, id: str) -> Compartment | Species | Parameter:
+        part, constant = self.source.variables[id], id in self.process.constants
+        value = None
+        if id in self.process.initial and not (
+            id in self.concentrations or id in self.process.limit.unset
+        ):
+            value = self.process.initial[id] * self.scales.get(id, 1)
+        match part:
+            case Species():
+                boundary = id not in self.counted
+                amount = value if value is None or not is_whole(value) else float(round(value))
+                return Species(
+                    id, part.compartment, amount, boundary=boundary, constant=constant,
+                    metadata=part.metadata,
+                )  # fmt: skip
+            case Compartment():
+                is_point = part.dimensions == 0 and part.size is None and constant
+                return replace(part, size=None if is_point else value, constant=constant)
+            case Parameter():
+                return replace(part, id=self._id(id), value=value, constant=constant)
+        return Parameter(id, value, constant)
+
+    def _rules(self) -> Iterator[Assignment]:
+        for id in self.source.variables:
+            if id in self.concentrations or id not in self.process.initial:
+                yield Assignment(id, self.restated(self.process.limit.meanings[id]))
+
+    def _assignment(self, stored: str, value: Expression) -> Assignment:
+        return Assignment(self._id(stored), self.scales.get(stored, 1) * self.restated(value))
+
+    def _reaction(self, channel: Channel) -> Reaction:
+        id, metadata = channel.id, self.reactions[channel.reaction].metadata
+        if id != channel.reaction:
+            id, metadata = self._new_id(id), Metadata(metadata.name and f"{metadata.name}, reverse")
+        law = self.restated(channel.propensity)
+        return Reaction(
+            id, _side(channel.reactants), _side(channel.products), law, metadata=metadata
+        )
+
+    def _event(self, event: Event, rule: EventRule) -> Event:
+        return replace(
+            event,
+            trigger=self.restated(rule.trigger),
+            assignments=tuple(self._update(rule, update) for update in rule.updates),
+            delay=rule.delay and self.restated(rule.delay),
+            priority=rule.priority and self.restated(rule.priority),
+        )
+
+    def _update(self, rule: EventRule, update: Update) -> Assignment:
+        if rule.values_from_trigger_time and self._may_move(update.factor, rule):
+            raise Error(
+                f"{self.source.label}: event {rule.name} sets the concentration of "
+                f"{update.variable!r} in a compartment that may change its size after the trigger, "
+                "which cannot be written in molecules. Save the model instead of the process."
+            )
+        value = update.value * update.factor
+        if update.variable in self.counted:
+            value = self._rounded(value)
+        return self._assignment(update.variable, value)
+
+    def _may_move(self, factor: Expression, rule: EventRule) -> bool:
+        """Whether this can change between an event's trigger and its assignments."""
+        read = set(symbols_in(factor))
+        if rule.delay:
+            return uses("time", factor) or not read <= self.process.constants.keys()
+        others = (other for other in self.process.events if other is not rule)
+        return any(update.variable in read for other in others for update in other.updates)
+
+    def _rounded(self, value: Expression) -> Expression:
+        """To the nearest whole number, halves to even, unless it is whole by its form."""
+        if all(map(self._keeps_whole, walk([value]))):
+            return value
+        up = apply("floor", value + 0.5)
+        is_odd = apply("neq", up / 2, apply("floor", up / 2))
+        return choose(apply("and", apply("eq", up - value, 0.5), is_odd), up - 1, up)
+
+    def _keeps_whole(self, node: Expression) -> bool:
+        match node:
+            case Number(value):
+                return value.is_integer()
+            case Symbol(id):
+                return id in self.counted
+        return isinstance(node, Apply) and node.operator in ("plus", "minus", "times")
+
+
+def _side(counts: Mapping[str, int]) -> tuple[SpeciesReference, ...]:
+    return tuple(SpeciesReference(id, float(number)) for id, number in counts.items())

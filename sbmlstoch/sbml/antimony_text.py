@@ -1,0 +1,89 @@
+"""Antimony as SBML, through the optional library of that name.
+
+The library keeps its models in global state, and opens whatever file an `import` names. So it runs
+in a process of its own, in a scratch folder with copies of the files that may be imported.
+"""
+
+import importlib.util
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from sbmlstoch.errors import Error
+from sbmlstoch.sbml.hierarchy import MOST_FILES
+from sbmlstoch.sbml.screening import screened
+from sbmlstoch.sbml.sources import Source
+
+MOST_SECONDS = 60
+
+_IMPORT = re.compile(r'(\bimport\b(?:[\s\\]|/\*.*?\*/)*+)"([^"]*)"', re.DOTALL)
+_TRANSLATION = """
+import sys, antimony
+from pathlib import Path
+if antimony.loadAntimonyString(Path("main.ant").read_text("utf-8")) < 0:
+    Path("error.txt").write_text(antimony.getLastError(), "utf-8", "replace")
+else:
+    sbml = antimony.getSBMLString(antimony.getMainModuleName())
+    Path("main.xml").write_text(sbml, "utf-8", "replace")
+"""
+
+
+def translated(source: Source) -> str:
+    if importlib.util.find_spec("antimony") is None:
+        raise Error("reading Antimony needs an extra: pip install 'sbmlstoch[antimony]'.")
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        imports = _Imports(scratch)
+        imports.write(source, "main.ant")
+        try:
+            command = [sys.executable, "-c", _TRANSLATION]
+            subprocess.run(command, cwd=scratch, capture_output=True, timeout=MOST_SECONDS)
+        except subprocess.TimeoutExpired:
+            raise Error(f"Antimony did not translate it within {MOST_SECONDS} seconds.") from None
+        if (scratch / "main.xml").exists():
+            return (scratch / "main.xml").read_text("utf-8")
+        if (scratch / "error.txt").exists():
+            raise imports.explained((scratch / "error.txt").read_text("utf-8"))
+    raise Error("the Antimony library failed on it without a message.")
+
+
+class _Imports:
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._copies: dict[str, str] = {}
+        # A refusal counts only if Antimony asks for the file: the import may be in a comment.
+        self._refusals: dict[str, Error] = {}
+
+    def write(self, source: Source, copy: str) -> None:
+        if source.text.lstrip().startswith("<"):
+            text = screened(source.text).text
+            if "externalModelDefinition" in text:
+                raise Error(f"{source.label} has external models, so Antimony cannot import it.")
+        else:
+            text = _IMPORT.sub(lambda m: f'{m[1]}"{self._copy(source, m[2])}"', source.text)
+        (self._scratch / copy).write_text(text.lstrip("\ufeff") + "\n", "utf-8", "replace")
+
+    def explained(self, message: str) -> Error:
+        for copy, refusal in self._refusals.items():
+            if copy in message:
+                return refusal
+        for name, copy in self._copies.items():
+            message = message.replace(copy, name)
+        message = " ".join(message.split()).removeprefix("Error in model string, ")
+        return Error(f"it is not valid Antimony: {message:.400}".rstrip(".") + ".")
+
+    def _copy(self, source: Source, reference: str) -> str:
+        if len(self._copies) + len(self._refusals) >= MOST_FILES:
+            raise Error(f"it imports more than {MOST_FILES} files, which is the limit.")
+        try:
+            imported = source.neighbour(reference)
+        except Error as refusal:
+            copy = f"refused-{len(self._refusals)}.txt"
+            self._refusals[copy] = refusal
+            return copy
+        if imported.name not in self._copies:
+            self._copies[imported.name] = f"part-{len(self._copies)}.txt"
+            self.write(imported, self._copies[imported.name])
+        return self._copies[imported.name]

@@ -1,0 +1,89 @@
+"""A `Model` to a file."""
+
+import bz2
+import gzip
+import lzma
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import libsbml
+
+from sbmlstoch.errors import Error, listing, warn
+from sbmlstoch.files import replacing
+from sbmlstoch.model.expression import Number, walk
+from sbmlstoch.model.model import Model
+from sbmlstoch.sbml.documents import errors_in, wording_of
+from sbmlstoch.sbml.editions import LATEST, fitted, name_of
+from sbmlstoch.sbml.screening import screened
+from sbmlstoch.sbml.sources import ANTIMONY_SUFFIXES
+from sbmlstoch.sbml.writing import NAMESPACES, Edition, sbml_text
+
+_PACKERS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": lambda data: gzip.compress(data, mtime=0),
+    ".bz2": bz2.compress,
+    ".xz": lzma.compress,
+}
+_OTHER_FORMATS = (".zip", ".omex", *ANTIMONY_SUFFIXES)
+
+
+def write_model(
+    model: Model, path: str | os.PathLike[str], level: int, version: int | None
+) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise Error(f"save takes the path of the file to write, not {path!r:.60}.")
+    suffix = Path(path).suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise Error(f"{path}: save writes SBML, not {suffix}. End the name in .xml or .xml.gz.")
+    edition = _edition(model, level, version)
+    text = _checked_text(model, edition)
+    if version is None and edition == (3, 1):
+        warn(f"{path} is in {name_of(edition)}, since Version 2 has no fast reactions.")
+    if left_out := [*model.omitted, *_left_out(model, edition)]:
+        warn(f"{path} leaves out {listing(left_out)}.")
+    with replacing(path) as draft:
+        draft.write_bytes(_PACKERS.get(suffix, bytes)(text.encode()))
+
+
+def _edition(model: Model, level: int, version: int | None) -> Edition:
+    if version is None and level == 3:
+        return (3, 1) if any(reaction.fast for reaction in model.reactions) else LATEST
+    for edition in NAMESPACES:
+        if level == edition[0] and version in (None, edition[1]):
+            return edition
+    asked = f"Level {level!r}" + ("" if version is None else f" Version {version!r}")
+    raise Error(f"{asked} cannot be written. The choices are {listing(map(name_of, NAMESPACES))}.")
+
+
+def _checked_text(model: Model, edition: Edition) -> str:
+    """Text that loads again, and that breaks no rule for being in an older edition."""
+    text = sbml_text(fitted(model, edition), edition)
+    try:
+        screened(text)
+    except Error as error:
+        raise Error(f"{model.label}: its SBML could not be read back: {error}") from None
+    if edition != LATEST and (broken := _broken_rules(text)):
+        for rule in broken.keys() - _broken_rules(sbml_text(model, LATEST)).keys():
+            raise Error(
+                f"{model.label} is not valid in SBML {name_of(edition)}: {broken[rule]} "
+                "Save it in a later one."
+            )
+    return text
+
+
+def _broken_rules(text: str) -> dict[int, str]:
+    document = libsbml.readSBMLFromString(text)
+    for category in (libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, libsbml.LIBSBML_CAT_MODELING_PRACTICE):
+        document.setConsistencyChecks(category, False)
+    document.checkConsistency()
+    return {complaint.getErrorId(): wording_of(complaint) for complaint in errors_in(document)}
+
+
+def _left_out(model: Model, edition: Edition) -> Iterator[str]:
+    if edition[0] == 2:
+        if any(isinstance(node, Number) and node.units for node in walk(model.formulas())):
+            yield "the units of numbers in formulas"
+        if any(reaction.compartment for reaction in model.reactions):
+            yield "the compartments of reactions"
+        if any(event.trigger and not event.assignments for event in model.events):
+            yield "events that assign nothing"

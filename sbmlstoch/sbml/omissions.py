@@ -1,0 +1,31 @@
+"""What a file may hold that a `Model` does not. None of it moves a variable."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import libsbml
+
+
+def omissions(document: Any, packages: Iterable[str]) -> tuple[str, ...]:
+    found = [f"the data of the package {name!r}" for name in packages if name != "comp"]
+    if document.getLevel() < 3:
+        found += _dropped_by_level_3(document.getModel())
+    return tuple(found)
+
+
+def _dropped_by_level_3(model: Any) -> Iterator[str]:
+    species = list(model.getListOfSpecies())
+    laws = [r.getKineticLaw() for r in model.getListOfReactions() if r.isSetKineticLaw()]
+    units = [u for d in model.getListOfUnitDefinitions() for u in d.getListOfUnits()]
+    if model.getNumSpeciesTypes() or model.getNumCompartmentTypes():
+        yield "the types of species and compartments"
+    if any(compartment.isSetOutside() for compartment in model.getListOfCompartments()):
+        yield "which compartment is outside which"
+    if any(s.isSetCharge() and s.getCharge() for s in species):
+        yield "the charges of species"
+    if any(s.isSetSpatialSizeUnits() for s in species):
+        yield "the spatialSizeUnits of species"
+    if any(law.isSetSubstanceUnits() or law.isSetTimeUnits() for law in laws):
+        yield "the units of single rate laws"
+    if any(u.getOffset() or u.getKind() == libsbml.UNIT_KIND_CELSIUS for u in units):
+        yield "the offsets of units"

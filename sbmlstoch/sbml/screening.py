@@ -1,0 +1,197 @@
+"""A pass over the XML before libSBML sees it.
+
+libSBML overflows its stack on deep trees, and misreads some faulty MathML without a word: it takes
+`<cn>1,5</cn>` for 1.
+"""
+
+import html.entities
+import re
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from sbmlstoch.errors import Error
+from sbmlstoch.sbml.mathml import MATHML
+
+DEEPEST = 2_000
+MOST_OPERANDS = 10_000
+"""Along any path through a formula: libSBML turns n operands into n levels."""
+REAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+_INTEGER = r"[-+]?[0-9]+(?:\.0*)?"
+_SEPARATOR = "<sep/>"
+_NUMBERS = {
+    "real": re.compile(REAL),
+    "integer": re.compile(_INTEGER),
+    "e-notation": re.compile(rf"{REAL}\s*{_SEPARATOR}\s*{_INTEGER}"),
+    "rational": re.compile(rf"{_INTEGER}\s*{_SEPARATOR}\s*{_INTEGER}"),
+}
+_FREE_FORM = {"notes", "annotation", "message", "annotation-xml"}
+_QUALIFIED = {"degree": "root", "logbase": "log"}
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+
+_DECLARATION = re.compile(r"<\?xml\s[^<>]*>")
+_PLAIN_DOCTYPE = re.compile(r"<!DOCTYPE\s+sbml[^<>\[]*>")
+_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_NAMED_CHARACTER = re.compile(r"&(?!lt;|gt;|amp;|quot;)(\w{2,8});")
+_LONG_INTEGER = re.compile(r"""type=["']integer["'](?=[^<>]*>\s*[-+]?[0-9]{10})""")
+
+
+@dataclass(frozen=True)
+class Screened:
+    text: str
+    """As libSBML takes it, with each line where it was."""
+    packages: dict[str, bool]
+    """The packages that are used, and whether each is declared to change the mathematics."""
+
+
+def screened(text: str) -> Screened:
+    if not text.strip():
+        raise Error("it is empty.")
+    text = _tidied(text)
+    screen = _Screen()
+    try:
+        screen.parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise _malformed(text, error, screen) from None
+    finally:
+        del screen.parser  # it refers back to the screen
+    return Screened(text, screen.packages)
+
+
+def _tidied(text: str) -> str:
+    """Without the harmless faults that editors leave, at which an XML parser stops."""
+    text = _FORBIDDEN.sub(" ", text.lstrip("\ufeff"))
+    for pattern in (_DECLARATION, _PLAIN_DOCTYPE):
+        text = pattern.sub(lambda match: "\n" * match[0].count("\n"), text, count=1)
+    text = _NAMED_CHARACTER.sub(_numbered_character, text)
+    text = _LONG_INTEGER.sub("", text)  # libSBML's integers have 32 bits
+    return '<?xml version="1.0" encoding="UTF-8"?>' + text
+
+
+def _numbered_character(match: re.Match[str]) -> str:
+    code = html.entities.name2codepoint.get(match[1])
+    return f"&#{code};" if code else match[0]
+
+
+def _malformed(text: str, error: expat.ExpatError, screen: "_Screen") -> Error:
+    if not screen.started and not text.partition(">")[2].lstrip().startswith("<"):
+        return Error("it is not SBML, nor any XML. An Antimony file needs the suffix .ant.")
+    if screen.open and not re.search(r"</([\w.-]+:)?sbml\s*>", text):
+        return Error(f"it is cut off at line {error.lineno}. Download or save it again.")
+    return Error(f"line {error.lineno}: the XML is faulty: {expat.ErrorString(error.code)}.")
+
+
+@dataclass(slots=True)
+class _Element:
+    name: str
+    children: list[str] = field(default_factory=list)
+    operands: int = 0
+    """The most along a path through one of its children."""
+
+
+class _Screen:
+    def __init__(self) -> None:
+        self.packages: dict[str, bool] = {}
+        self.started = False
+        self.open: list[_Element] = []
+        self._free_depth = 0
+        self._number_type = ""
+        self._number: list[str] = []
+        self.parser = expat.ParserCreate(namespace_separator=" ")
+        self.parser.StartDoctypeDeclHandler = self._doctype
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
+
+    def _fault(self, problem: str) -> Error:
+        return Error(f"line {self.parser.CurrentLineNumber}: {problem}.")
+
+    def _doctype(self, name: str, *_: object) -> None:
+        self._check_root(name)
+        raise self._fault("a DOCTYPE that can declare entities is not read. Remove it")
+
+    def _check_root(self, name: str) -> None:
+        if name.lower() == "html":
+            raise Error("it is a web page and not SBML. Download the model's file itself.")
+        if name != "sbml":
+            raise Error(f"it is XML but not SBML: its outermost element is <{name:.40}>.")
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        if len(self.open) + self._free_depth >= DEEPEST:
+            raise self._fault(f"elements are nested more than {DEEPEST:,} deep, which is the limit")
+        namespace, _, name = tag.rpartition(" ")
+        if not self.started:
+            self._check_root(name)
+            self.started = True
+        if self._free_depth or name in _FREE_FORM:
+            self._free_depth += 1
+            return
+        if self.open:
+            self.open[-1].children.append(name)
+        self.open.append(_Element(name))
+        if name == "cn":
+            self._start_number(attributes)
+        elif name == "sep":
+            self._number.append(_SEPARATOR)
+        elif namespace != MATHML:
+            self._note_packages(tag, attributes)
+            self._check_formula(attributes.get("formula", ""))
+
+    def _end(self, tag: str) -> None:
+        if self._free_depth:
+            self._free_depth -= 1
+            return
+        element = self.open.pop()
+        if element.name == "cn":
+            self._end_number()
+        elif element.name == "apply":
+            self._check_application(element)
+        if self.open and element.operands > self.open[-1].operands:
+            self.open[-1].operands = element.operands
+
+    def _note_packages(self, tag: str, attributes: dict[str, str]) -> None:
+        for name in (name for name in (tag, *attributes) if " " in name):
+            if package := _PACKAGE.match(name):
+                is_flag = name.endswith(" required")
+                required = is_flag and attributes.get(name, "").strip() in ("true", "1")
+                if required or not is_flag:
+                    self.packages[package[1]] = required or self.packages.get(package[1], False)
+
+    def _check_formula(self, formula: str) -> None:
+        """Level 1 has its mathematics as text."""
+        if len(formula) > MOST_OPERANDS and len(re.findall(r"[-+*/^(]", formula)) > MOST_OPERANDS:
+            raise self._too_long()
+
+    def _too_long(self) -> Error:
+        return self._fault(
+            f"a formula has more than {MOST_OPERANDS:,} operands, which is the limit"
+        )
+
+    def _check_application(self, element: _Element) -> None:
+        if not element.children:
+            raise self._fault("<apply> is empty")
+        operator, *operands = element.children
+        element.operands += len(operands)
+        if element.operands > MOST_OPERANDS:
+            raise self._too_long()
+        for qualifier, owner in _QUALIFIED.items():
+            if operator == owner:
+                if (
+                    not operands
+                    or operands[:-1] not in ([], [qualifier])
+                    or operands[-1] == qualifier
+                ):
+                    raise self._fault(f"<{owner}> takes one operand, after <{qualifier}> if any")
+            elif qualifier in operands:
+                raise self._fault(f"<{qualifier}> belongs to <{owner}>, not to <{operator}>")
+
+    def _start_number(self, attributes: dict[str, str]) -> None:
+        if attributes.get("base", "10") != "10":
+            raise self._fault("numbers must be in base 10")
+        self._number_type, self._number = attributes.get("type", "real"), []
+        self.parser.CharacterDataHandler = self._number.append
+
+    def _end_number(self) -> None:
+        self.parser.CharacterDataHandler = None
+        text, pattern = "".join(self._number).strip(), _NUMBERS.get(self._number_type)
+        if not (pattern and len(text) < 1000 and pattern.fullmatch(text)):
+            raise self._fault(f"{text!r:.40} is not a number of the type {self._number_type!r:.20}")
