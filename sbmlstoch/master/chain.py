@@ -12,7 +12,7 @@ from sbmlstoch.arguments import Floats, Integers, checked_whole
 from sbmlstoch.errors import Error, unknown
 from sbmlstoch.master.events import Events, Moment
 from sbmlstoch.master.randomness import Randomness
-from sbmlstoch.master.states import merged
+from sbmlstoch.master.states import in_each_state, merged
 from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import (
     ZERO,
@@ -140,11 +140,8 @@ class Chain:
 
     def rates(self, states: Floats) -> Floats:
         """A row for each state with the propensity of each of `channels`, unchecked."""
-        value_of = evaluator(self.named(states), self.moment.time)
-        rates = np.empty((len(self.propensities), len(states)))
-        for row, propensity in zip(rates, self.propensities, strict=True):
-            row[:] = value_of(propensity)
-        return rates.T
+        results = in_each_state(self.program, self.moment.time, self.moment.values, states)
+        return results[:, : len(self.channels)]
 
     def holds(self, condition: Expression, states: Floats) -> NDArray[np.bool_]:
         truth = evaluator(self.named(states), self.moment.time)(condition)

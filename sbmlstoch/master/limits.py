@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 
+from numba.core import event
+
 from sbmlstoch.errors import Error, LimitError
 
 Memory = float | str | None
@@ -26,6 +28,8 @@ _CONTAINER_FILES = (
         "memory/memory.stat",
     ),
 )
+_COMPILING = event.TimingListener()
+event.register("numba:compiler_lock", _COMPILING)
 
 
 class Limits:
@@ -40,13 +44,10 @@ class Limits:
         self.kept = 0
         """The bytes that results already take."""
         self.peak = 0.0
-        self.start_clock()
-
-    def start_clock(self) -> None:
-        self._deadline = time.monotonic() + self.seconds
+        self._deadline = _clock() + self.seconds
 
     def check_time(self) -> None:
-        if time.monotonic() > self._deadline:
+        if _clock() > self._deadline:
             raise LimitError(f"more than {self.seconds:.3g} s")
 
     def check_states(self, states: int, jumps: int = 0) -> None:
@@ -86,6 +87,11 @@ def checked_memory(memory: Memory) -> float:
 
 def size_text(size: float) -> str:
     return f"{size / 1e9:.3g} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
+
+
+def _clock() -> float:
+    """Seconds, without those that numba has spent on compiling or loading kernels."""
+    return time.monotonic() - float(_COMPILING.duration if _COMPILING.done else 0)
 
 
 def _free_memory() -> float:

@@ -10,7 +10,7 @@ from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.chain import Rules
 from sbmlstoch.master.states import ABSENT, Table, insert, locate
 from sbmlstoch.native.calls import compute_all
-from sbmlstoch.native.kernels import kernel
+from sbmlstoch.native.kernels import helper, lean
 
 Indices = NDArray[np.int32]
 
@@ -44,7 +44,7 @@ class Graph(NamedTuple):
     """Of the states that were too fast to admit: the flow to them, and their highest exit rate."""
 
 
-@kernel
+@helper
 def visit(
     graph: Graph, rules: Rules, source: int, weight: float, threshold: float, ceiling: float
 ) -> int:
@@ -100,7 +100,7 @@ def visit(
     return DONE
 
 
-@kernel
+@lean
 def visit_each(graph: Graph, rules: Rules, sources: Integers, weight: float) -> tuple[int, int]:
     """Link states, and add all their targets if `weight` is positive. Also says how many it did."""
     for done in range(len(sources)):
@@ -111,7 +111,7 @@ def visit_each(graph: Graph, rules: Rules, sources: Integers, weight: float) -> 
     return DONE, len(sources)
 
 
-@kernel
+@lean
 def visit_layers(graph: Graph, rules: Rules, search: Integers, most: int) -> int:
     """Breadth first. `search` holds the next state, the end of its layer and the layers left."""
     while search[0] < graph.table.size[0] < most:
@@ -128,7 +128,7 @@ def visit_layers(graph: Graph, rules: Rules, search: Integers, most: int) -> int
     return DONE
 
 
-@kernel
+@helper
 def _exit_rate(rules: Rules, rates: Floats) -> float:
     """Compute the rates of the state in `rules.values`. Their sum is NaN if one is negative."""
     compute_all(rules.address, rules.time, rules.values, rates)
@@ -139,7 +139,7 @@ def _exit_rate(rules: Rules, rates: Floats) -> float:
     return total if least >= 0 else math.nan
 
 
-@kernel
+@helper
 def _jump(rules: Rules, channel: int, direction: float) -> None:
     for entry in range(rules.starts[channel], rules.starts[channel + 1]):
         rules.values[rules.columns[entry]] += direction * rules.steps[entry]

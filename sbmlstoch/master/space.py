@@ -27,8 +27,7 @@ class StateSpace:
 
     def __init__(self, chain: Chain, states: ArrayLike, limits: Limits | None = None) -> None:
         self.limits = limits or Limits()
-        self.overhead = (0.0, 0.0)
-        """The bytes that a solver needs besides, for each state and for each jump."""
+        self._overhead = (0.0, 0.0)
         self._table = StateTable(len(chain.variables))
         self.graph = Graph(
             self._table.arrays,
@@ -150,10 +149,19 @@ class StateSpace:
         sources, channels, rates = self._unlinked()
         return sources, self.chain.targets(self.states[sources], channels), rates
 
-    def bytes_needed(self, states: float, jumps: float) -> float:
+    def set_overhead(self, per_state: float, per_jump: float) -> None:
+        """Say how many bytes a solver needs besides, so that they count towards the limit."""
+        self._overhead = per_state, per_jump
+        self.limits.check_memory(self.bytes_held)
+
+    @property
+    def bytes_held(self) -> float:
+        return self._bytes_needed(self.capacity, len(self.graph.rates))
+
+    def _bytes_needed(self, states: float, jumps: float) -> float:
         per_state = self._table.bytes_per_state + 16 + self.graph.linked.shape[1]
-        return states * (per_state + self.overhead[0]) + jumps * (
-            _BYTES_PER_JUMP + self.overhead[1]
+        return states * (per_state + self._overhead[0]) + jumps * (
+            _BYTES_PER_JUMP + self._overhead[1]
         )
 
     def _visit(self, sources: Integers, weight: float) -> None:
@@ -203,9 +211,9 @@ class StateSpace:
                 have if need <= have else int(growth * need) + 1000
                 for need, have in zip(needed, room, strict=True)
             )
-            if self.limits.fits(self.bytes_needed(states, jumps)):
+            if self.limits.fits(self._bytes_needed(states, jumps)):
                 break
-        self.limits.check_memory(self.bytes_needed(states, jumps))
+        self.limits.check_memory(self._bytes_needed(states, jumps))
         if states > room[0]:
             self._table.reserve(states)
             self.graph = self.graph._replace(table=self._table.arrays)

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.native.kernels import kernel
+from sbmlstoch.native.calls import compute_all
+from sbmlstoch.native.kernels import helper, lean
+from sbmlstoch.native.programs import Program
 
 T = TypeVar("T", bound=np.generic)
 
@@ -95,7 +97,16 @@ def merged(states: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
     return table.states, np.bincount(indices, probabilities, len(table)).astype(float)
 
 
-@kernel
+def in_each_state(program: Program, time: float, values: Floats, states: Floats) -> Floats:
+    """A row of a program's results for each state, which takes the first places of `values`."""
+    results = np.empty((len(states), program.size))
+    _compute_each(
+        program.address, float(time), values.copy(), np.ascontiguousarray(states, float), results
+    )
+    return results
+
+
+@helper
 def locate(table: Table, state: Floats) -> tuple[int, int, np.uint64]:
     """The index of the state that `state` begins with, or `ABSENT`; its slot; and its hash."""
     rows, slots, width = table.rows, table.slots, table.rows.shape[1]
@@ -117,7 +128,7 @@ def locate(table: Table, state: Floats) -> tuple[int, int, np.uint64]:
     return ABSENT, slot, code
 
 
-@kernel
+@helper
 def insert(table: Table, state: Floats, slot: int, code: np.uint64) -> int:
     """Append a state that `locate` has just failed to find, and return its index."""
     index: int = table.size[0]
@@ -128,17 +139,17 @@ def insert(table: Table, state: Floats, slot: int, code: np.uint64) -> int:
     return index
 
 
-@kernel
+@helper
 def _bits(number: float) -> np.uint64:
     return np.float64(number).view(np.uint64)
 
 
-@kernel
+@helper
 def _home(code: np.uint64, slots: int) -> int:
     return np.int64(code * np.uint64(slots) >> _INDEX_BITS)  # type: ignore[return-value]
 
 
-@kernel
+@lean
 def _look_up(table: Table, states: Floats, append: bool, indices: Integers) -> None:
     for row in range(len(states)):
         index, slot, code = locate(table, states[row])
@@ -147,7 +158,17 @@ def _look_up(table: Table, states: Floats, append: bool, indices: Integers) -> N
         indices[row] = index
 
 
-@kernel
+@lean
+def _compute_each(
+    address: int, time: float, values: Floats, states: Floats, results: Floats
+) -> None:
+    for row in range(len(states)):
+        for column in range(states.shape[1]):
+            values[column] = states[row, column]
+        compute_all(address, time, values, results[row])
+
+
+@lean
 def _move_slots(old: NDArray[np.uint64], new: NDArray[np.uint64]) -> None:
     for entry in old:
         if entry:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,6 +20,16 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A small kernel that is written into the kernels that call it."""
     return _compiled(function, inline="always")
+
+
+def lean(function: F) -> F:
+    """A kernel that allocates nothing. It counts no references, so it compiles and runs faster."""
+    return _compiled(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def helper(function: F) -> F:
+    """A lean kernel that is compiled only for other kernels to call."""
+    return cast(F, register_jitable(_nrt=False, error_model="numpy")(function))
 
 
 def _compiled(function: F, **options: object) -> F:

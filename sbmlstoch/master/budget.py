@@ -1,0 +1,52 @@
+"""How the tolerance is shared between the windows of time."""
+
+from typing import NamedTuple
+
+from sbmlstoch.arguments import Floats
+
+_USABLE = 0.98
+_OVERDRAFT = 3.0
+
+
+class Window(NamedTuple):
+    """The solution over a stretch of time, on the states of a `StateSpace`."""
+
+    method: str
+    end: float
+    probabilities: Floats
+    """A row for each output time before `end`, and a last one for `end`."""
+    estimate: float | None = None
+    """Of the integrator's error in the 1-norm; None if it can only lose probability."""
+
+
+class Budget:
+    """The error that is left to spend. What a window does not use passes on to the later ones."""
+
+    def __init__(self, tolerance: float, horizon: float) -> None:
+        self._left, self._horizon, self._windows = _USABLE * tolerance, horizon, 0
+
+    def aim(self, start: float, end: float) -> float:
+        """The error that the window between these times should stay near."""
+        if end >= self._horizon:
+            return 0.8 * self._left
+        # Even the shortest window gets a share, small enough for any number of them.
+        share = max((end - start) / (self._horizon - start), 0.1 / (self._windows + 30))
+        return min(share, 0.7) * self._left
+
+    def allows(self, error: float, start: float, end: float) -> bool:
+        if end >= self._horizon:
+            return error <= self._left
+        aim = self.aim(start, end)
+        return error <= min(_OVERDRAFT * aim, (aim + self._left) / 2)
+
+    def spend(self, error: float) -> None:
+        # Round-off must not bring the solver to a halt, though it may take it past the tolerance.
+        self._left = max(self._left - max(error, 0.0), 0.01 * self._left)
+        self._windows += 1
+
+
+def window_end(start: float, length: float, limit: float) -> float:
+    """The end of a window of about this length, which leaves no sliver before `limit`."""
+    if start + 1.25 * length >= limit:
+        return limit
+    return min(start + length, start + (limit - start) / 2)

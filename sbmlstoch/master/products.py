@@ -1,0 +1,217 @@
+"""Kernels for the series of uniformization, on a set of states that grows as it goes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.master.chain import Rules
+from sbmlstoch.master.linking import (
+    DONE,
+    EFFORT,
+    EFFORT_PER_CALL,
+    EVENT_JUMPS,
+    JUMPS,
+    PAUSED,
+    REFUSED_FLOW,
+    Graph,
+    Indices,
+    visit,
+)
+from sbmlstoch.native.kernels import helper, lean
+
+SLICE = 4
+CHUNK = 1024
+"""So many states at a time stay in the first cache between the passes over them."""
+# The places of `Series.place`.
+TERM, WATCHED, LOOSE_WORK = range(3)
+_WATCHED_TOGETHER = 64
+_WORK_OF_PACKING = 12
+
+
+class Packed(NamedTuple):
+    """Jumps by their targets, in slices of `SLICE` states that are padded to the same length."""
+
+    starts: Integers
+    sources: NDArray[np.uint32]
+    rates: Floats
+    jumps: int
+    """How many of the graph's jumps it holds. The later ones are loose."""
+
+
+class Series(NamedTuple):
+    """p(t) is the sum over n of Poisson(n; t / tick) (I + tick A)^n p(0)."""
+
+    tick: float
+    threshold: float
+    """The flow in one term above which its target is added."""
+    most_refused: float
+    terms: Floats
+    """Two rows, for the even and the odd terms."""
+    sums: Floats
+    means: Floats
+    weights: Floats
+    """For each output time: its sum, its mean number of ticks, and its weight for the next term."""
+    first_sums: Integers
+    end_sums: Integers
+    importance: Floats
+    """For each term: the sums that take it in, and the weight that the terms after it have."""
+    place: Integers
+
+
+@lean
+def advance(graph: Graph, rules: Rules, packed: Packed, series: Series, multiplies: bool) -> int:
+    """Add up terms. Without `multiplies`, stop for the caller to `multiply` and `finish` each."""
+    place, tally = series.place, graph.tally
+    while place[TERM] < len(series.importance):
+        status = _grow(graph, rules, series)
+        if status != DONE or not multiplies or tally[EVENT_JUMPS]:
+            return status
+        multiply(graph.exits, packed, series, 0, graph.table.size[0])
+        finish(graph.sources, graph.targets, graph.rates, packed.jumps, tally[JUMPS], series)
+        tally[EFFORT] += tally[JUMPS] + 100
+        tally[EFFORT] += graph.table.size[0] * (1 + _sums_of_term(series) // 4)
+        if (
+            tally[EFFORT] > EFFORT_PER_CALL
+            or graph.refused[REFUSED_FLOW] > series.most_refused
+            or needs_packing(series.place, tally[JUMPS])
+        ):
+            return PAUSED
+    return DONE
+
+
+@helper
+def needs_packing(place: Integers, jumps: int) -> bool:
+    return bool(place[LOOSE_WORK] > _WORK_OF_PACKING * jumps + 100_000)
+
+
+@helper
+def _sums_of_term(series: Series) -> int:
+    term = series.place[TERM]
+    return series.end_sums[term] - series.first_sums[term]  # type: ignore[no-any-return]
+
+
+@helper
+def _grow(graph: Graph, rules: Rules, series: Series) -> int:
+    """Visit each state from which this term would leak more than the threshold by one jump."""
+    term, size = series.place[TERM], graph.table.size[0]
+    now, scale = series.terms[term & 1], series.tick * series.importance[term]
+    level = series.threshold / scale
+    for first in range(series.place[WATCHED], size, _WATCHED_TOGETHER):
+        last = min(first + _WATCHED_TOGETHER, size)
+        chances, rates, leaking = now[first:last], graph.loosest[first:last], 0
+        for offset in range(len(chances)):
+            leaking += chances[offset] * rates[offset] > level
+        for state in range(first, last if leaking else first):
+            if now[state] * graph.loosest[state] > level:
+                weight, ceiling = scale * now[state], 1 / series.tick
+                status = visit(graph, rules, state, weight, series.threshold, ceiling)
+                if status != DONE:
+                    series.place[WATCHED] = state
+                    return status
+    series.place[WATCHED] = size
+    return DONE
+
+
+@lean
+def multiply(exits: Floats, packed: Packed, series: Series, low: int, high: int) -> None:
+    """For the states from `low` to `high`, add this term to the sums and begin the next one."""
+    term, tick = series.place[TERM], series.tick
+    now, then = series.terms[term & 1], series.terms[1 - (term & 1)]
+    for first in range(low, high, CHUNK):
+        last = min(first + CHUNK, high)
+        chances, later, rates = now[first:last], then[first:last], exits[first:last]
+        for offset in range(len(chances)):
+            later[offset] = (1.0 - tick * rates[offset]) * chances[offset]
+        for output in range(series.first_sums[term], series.end_sums[term]):
+            sums, weight = series.sums[output, first:last], series.weights[output]
+            for offset in range(len(chances)):
+                sums[offset] += weight * chances[offset]
+        slices = min((last + SLICE - 1) // SLICE, len(packed.starts) - 1)
+        _pull(packed, now, then, tick, first // SLICE, slices)
+
+
+@helper
+def _pull(packed: Packed, now: Floats, then: Floats, tick: float, first: int, last: int) -> None:
+    # Unsigned indices spare the test for negative ones.
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(SLICE)
+    sources, rates = packed.sources, packed.rates
+    entry = np.uint64(packed.starts[first]) if first < last else np.uint64(0)
+    for index in range(first, last):
+        end = np.uint64(packed.starts[np.uint64(index + 1)])
+        a = b = c = d = 0.0
+        while entry < end:
+            a += rates[entry] * now[sources[entry]]
+            b += rates[entry + one] * now[sources[entry + one]]
+            c += rates[entry + two] * now[sources[entry + two]]
+            d += rates[entry + three] * now[sources[entry + three]]
+            entry += four
+        state = np.uint64(SLICE * index)
+        then[state] += tick * a
+        then[state + one] += tick * b
+        then[state + two] += tick * c
+        then[state + three] += tick * d
+
+
+@lean
+def finish(
+    sources: Indices, targets: Indices, rates: Floats, first: int, last: int, series: Series
+) -> None:
+    """Complete the next term with the loose jumps from `first` to `last`, and move on to it."""
+    term = series.place[TERM]
+    now, then = series.terms[term & 1], series.terms[1 - (term & 1)]
+    sources, targets, rates = sources[first:last], targets[first:last], rates[first:last]
+    for jump in range(len(rates)):
+        then[np.uint32(targets[jump])] += series.tick * rates[jump] * now[np.uint32(sources[jump])]
+    for output in range(series.first_sums[term], series.end_sums[term]):
+        series.weights[output] *= series.means[output] / (term + 1)
+    series.place[TERM], series.place[WATCHED] = term + 1, 0
+    series.place[LOOSE_WORK] += last - first
+
+
+def pack(graph: Graph) -> Packed:
+    jumps, slices = int(graph.tally[JUMPS]), math.ceil(graph.table.size[0] / SLICE)
+    places, starts = np.zeros(slices * SLICE, np.int64), np.zeros(slices + 1, np.int64)
+    _lay_out(graph.targets[:jumps], places, starts)
+    packed = Packed(starts, np.zeros(starts[-1], np.uint32), np.zeros(starts[-1]), jumps)
+    _fill(graph.sources, graph.targets, graph.rates, places, packed)
+    return packed
+
+
+@lean
+def _lay_out(targets: Indices, places: Integers, starts: Integers) -> None:
+    """Find where each slice starts, and where the first jump into each state goes."""
+    for target in targets:
+        places[target] += 1
+    for index in range(len(starts) - 1):
+        longest = 0
+        for lane in range(SLICE):
+            longest = max(longest, places[SLICE * index + lane])
+            places[SLICE * index + lane] = starts[index] + lane
+        starts[index + 1] = starts[index] + SLICE * longest
+
+
+@lean
+def _fill(
+    sources: Indices, targets: Indices, rates: Floats, places: Integers, packed: Packed
+) -> None:
+    for jump in range(packed.jumps):
+        entry = places[targets[jump]]
+        packed.sources[entry], packed.rates[entry] = sources[jump], rates[jump]
+        places[targets[jump]] = entry + SLICE
+
+
+@lean
+def first_weights(means: Floats, firsts: Integers, weights: Floats) -> None:
+    """Poisson probabilities at `firsts`, below which nothing is left that a float could hold.
+
+    They come from the ratios of successive terms, as the logarithms would cancel to a few digits.
+    """
+    for output in range(len(means)):
+        count, term, total = firsts[output], 1.0, 0.0
+        while term > 1e-20 * total:
+            total, count = total + term, count + 1
+            term *= means[output] / count
+        weights[output] = 1 / total

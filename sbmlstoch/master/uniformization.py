@@ -1,0 +1,180 @@
+"""Uniformization (Jensen 1953) over one window, on states that follow the probability.
+
+Every step of it can only lose probability: by jumps that are not linked, and by the cut ends of
+its series. So the probability that is missing is the error in the 1-norm.
+"""
+
+import math
+from concurrent.futures import Executor
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.master import products
+from sbmlstoch.master.budget import Budget, Window, window_end
+from sbmlstoch.master.linking import EVENT_JUMPS, REFUSED_EXIT, REFUSED_FLOW
+from sbmlstoch.master.products import CHUNK, LOOSE_WORK, SLICE, TERM, Packed, Series
+from sbmlstoch.master.space import StateSpace
+
+_FIRST_TICKS, _FEWEST_TICKS, _MOST_TICKS = 12.0, 2.0, 4096.0
+_TERMS_OF_REBUILDING = 40
+_SHARE_OF_TAIL, _SHARE_OF_REFUSALS = 0.02, 0.3
+_JUMPS_PER_THREAD = 150_000
+_ROUND_OFF_PER_TERM = 2e-16
+_BYTES_PER_STATE, _BYTES_PER_JUMP = 56, 16
+
+
+class Uniformization:
+    """Steers the length of its windows, its rate and its threshold by how the last one went."""
+
+    def __init__(self, budget: Budget, pool: Executor, threads: int) -> None:
+        self._budget, self._pool, self._threads = budget, pool, threads
+        self._ticks = _FIRST_TICKS
+        self._headroom = 1.25
+        """The rate, relative to the highest exit rate at the start of a window."""
+        self._strictness = 0.01
+        """The threshold, relative to the loss that each term may have."""
+        self._first_size = self._last_size = 0
+        self.work = 0.0
+        """The multiplications so far."""
+
+    def step(
+        self, space: StateSpace, probabilities: Floats, start: float, limit: float, times: Floats
+    ) -> Window:
+        """Go from `start` towards `limit`. `times` are the output times from `start` on."""
+        self._steer_length(len(space))
+        base = float(space.exits.max(initial=0))
+        rate, raises = max(base * self._headroom, 1e-3 / (limit - start)), 0
+        while True:
+            end = window_end(start, self._ticks / rate, limit)
+            ticks = rate * (np.append(times[: np.searchsorted(times, end)], end) - start)
+            aim = self._budget.aim(start, end)
+            space.graph.refused.fill(0)
+            series = self._summed(space, probabilities, ticks, rate, aim)
+            refused, wanted = space.graph.refused[[REFUSED_FLOW, REFUSED_EXIT]]
+            wanted = max(wanted, space.exits.max(initial=0))
+            if refused > series.most_refused or self._too_fast(space, series):
+                rate, raises = wanted * (1 + 0.1 * 2 ** min(raises, 4)), raises + 1
+                continue
+            sums = series.sums[:, : len(space)]
+            loss = probabilities.sum() - sums[-1].sum()
+            loss -= _ROUND_OFF_PER_TERM * len(series.importance)
+            accepted = self._budget.allows(loss, start, end)
+            self._steer_threshold(loss / aim, accepted)
+            if accepted:
+                self._headroom = min(1.02 * wanted / base, 3.0) if base else 1.25
+                self._last_size = len(space)
+                return Window("uniformization", end, sums)
+
+    @staticmethod
+    def _too_fast(space: StateSpace, series: Series) -> bool:
+        """The end of a jump that triggers an event is admitted whatever its exit rate."""
+        return bool(space.exits.max(initial=0) * series.tick > 1 + 1e-15)
+
+    def _steer_threshold(self, overshoot: float, accepted: bool) -> None:
+        factor = (0.8 / max(overshoot, 1e-9)) ** (0.8 if accepted else 1.25)
+        factor = min(max(factor, 1e-4), 4.0 if accepted else 0.7)
+        self._strictness = min(self._strictness * factor, 1.0)
+
+    def _steer_length(self, size: int) -> None:
+        """A long window carries states that it needs only at one end; a short one has overhead."""
+        if self._last_size:
+            waste = 1 - size / self._last_size
+            spread = 6 * math.sqrt(self._ticks)
+            overhead = (spread / 2 + _TERMS_OF_REBUILDING) / (
+                self._ticks + spread + _TERMS_OF_REBUILDING
+            )
+            if size > 2.5 * self._first_size + 20_000:
+                self._ticks *= 0.7
+            elif size < 200 or waste < 1.2 * overhead:
+                self._ticks *= 2 if size < 200 or waste < 0.8 * overhead else 1.3
+            elif waste > 2 * overhead:
+                self._ticks *= 0.7
+            self._ticks = min(max(self._ticks, _FEWEST_TICKS), _MOST_TICKS)
+        self._first_size = size
+
+    def _summed(
+        self, space: StateSpace, probabilities: Floats, ticks: Floats, rate: float, aim: float
+    ) -> Series:
+        """The series, summed to its end or until it has met states that are too fast for it."""
+        space.set_overhead(_BYTES_PER_STATE + 16 * len(ticks), _BYTES_PER_JUMP)
+        threshold = self._strictness * aim / max(ticks[-1], 1.0)
+        series = _new_series(ticks, 1 / rate, threshold, aim, space.capacity)
+        series.terms[0, : len(probabilities)] = probabilities
+        packed = products.pack(space.graph)
+        while series.place[TERM] < len(series.importance):
+            first_term = series.place[TERM]
+            threads = min(self._threads, space.jump_count // _JUMPS_PER_THREAD)
+            status = products.advance(space.graph, space.rules, packed, series, threads < 2)
+            had_events = space.graph.tally[EVENT_JUMPS] > 0
+            ready = space.attend(status)
+            if space.graph.refused[REFUSED_FLOW] > series.most_refused:
+                break
+            if had_events and self._too_fast(space, series):
+                break
+            if series.sums.shape[1] < space.capacity:
+                series = _widened(series, space.capacity)
+            if products.needs_packing(series.place, space.jump_count):
+                del packed
+                packed, series.place[LOOSE_WORK] = products.pack(space.graph), 0
+            if ready and threads > 1:
+                self._multiply_in_threads(space, packed, series, threads)
+            self.work += (series.place[TERM] - first_term) * work_of_term(space)
+        return series
+
+    def _multiply_in_threads(
+        self, space: StateSpace, packed: Packed, series: Series, threads: int
+    ) -> None:
+        graph, size = space.graph, len(space)
+        share = CHUNK * math.ceil(size / threads / CHUNK)
+        tasks = [
+            self._pool.submit(
+                products.multiply, graph.exits, packed, series, low, min(low + share, size)
+            )
+            for low in range(share, size, share)
+        ]
+        products.multiply(graph.exits, packed, series, 0, min(share, size))
+        for task in tasks:
+            task.result()
+        jumps = packed.jumps, space.jump_count
+        products.finish(graph.sources, graph.targets, graph.rates, *jumps, series)
+
+
+def work_of_term(space: StateSpace) -> int:
+    return space.jump_count + len(space) + 100
+
+
+def _new_series(means: Floats, tick: float, threshold: float, aim: float, capacity: int) -> Series:
+    tail = max(_SHARE_OF_TAIL * aim, 1e-17)
+    # The tails of Poisson laws beyond these terms are small by Chernoff's and Bernstein's bounds.
+    firsts = np.maximum(means - 9 * np.sqrt(means), 0).astype(np.int64)
+    depth = -math.log(tail)
+    lasts = means + depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * means)
+    weights = np.empty(len(means))
+    products.first_weights(means, firsts, weights)
+
+    ratios = means[-1] / np.arange(firsts[-1] + 1, lasts[-1] + 10)
+    later = np.cumsum((weights[-1] * np.cumprod(ratios))[::-1])[::-1]
+    importance = np.append(np.ones(firsts[-1]), later[: np.count_nonzero(later > tail) + 1])
+    terms = np.arange(len(importance))
+    return Series(
+        tick,
+        threshold,
+        _SHARE_OF_REFUSALS * aim,
+        np.zeros((2, capacity + SLICE)),
+        np.zeros((len(means), capacity)),
+        means,
+        weights,
+        np.searchsorted(lasts, terms),
+        np.searchsorted(firsts, terms, side="right"),
+        importance,
+        np.zeros(3, np.int64),
+    )
+
+
+def _widened(series: Series, capacity: int) -> Series:
+    terms, sums = np.zeros((2, capacity + SLICE)), np.zeros((len(series.sums), capacity))
+    begun = series.end_sums[min(series.place[TERM], len(series.end_sums) - 1)]
+    used = series.sums.shape[1]
+    terms[:, :used], sums[:begun, :used] = series.terms[:, :used], series.sums[:begun, :used]
+    return series._replace(terms=terms, sums=sums)

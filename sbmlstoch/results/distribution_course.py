@@ -1,0 +1,172 @@
+"""Probability distributions over time: a solution of the master equation."""
+
+import numbers
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
+from sbmlstoch.errors import Error
+from sbmlstoch.results.distribution import LARGEST_ARRAY, Distribution, check_array_size
+from sbmlstoch.results.result import Result, Settings, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
+
+
+class DistributionCourse(Result):
+    """A distribution at each of `times`. Each method returns arrays whose first axis is time.
+
+    `error_bound` bounds the sum over all states of the errors of their probabilities. So it holds
+    for any probability, but not for the moments of a species that has no upper limit. It is a
+    proof, up to round-off, if `certified`, and otherwise includes an estimate.
+
+    >>> import sbmlstoch as ss
+    >>> solution = ss.solve_cme(ss.load("bacterial_colony"), [0, 5, 10])
+    >>> solution.probability("X == 0").round(4).tolist()
+    [0.0, 0.1781, 0.2755]
+    >>> solution.at(5).marginal("X")[:2].round(4).tolist()
+    [0.1781, 0.1447]
+    """
+
+    def __init__(
+        self,
+        distributions: Sequence[Distribution],
+        error_bound: Floats,
+        certified: bool,
+        settings: Settings,
+    ) -> None:
+        self.distributions = tuple(distributions)
+        self.process = distributions[0].process
+        self.times: Floats = np.array([distribution.time for distribution in distributions])
+        self.error_bound, self.certified, self.settings = error_bound, certified, settings
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        """The species and variables that can be asked for."""
+        return self.distributions[0].ids
+
+    @property
+    def sizes(self) -> Integers:
+        """The number of states at each time."""
+        return np.array([len(distribution.states) for distribution in self.distributions])
+
+    def at(self, time: float) -> Distribution:
+        """The distribution at one of the output times."""
+        if not isinstance(time, numbers.Real):
+            raise Error(f"time must be one of the output times, not {time!r}.")
+        nearest = self.distributions[np.abs(self.times - time).argmin()]
+        if not abs(nearest.time - time) <= 1e-9 * nearest.time:
+            raise Error(
+                f"{self.process.label}: {time:g} is not an output time; the nearest is "
+                f"{nearest.time:.10g}. Add it to the times of solve_cme."
+            )
+        return nearest
+
+    def marginal(self, id: str) -> Floats:
+        """The probabilities of the counts 0, 1, 2, ..., in a row for each time."""
+        return self.joint(id)
+
+    def joint(self, *ids: str) -> Floats:
+        """The probabilities of combinations of counts, with an axis for time and for each id."""
+        parts, shape = [], np.zeros(len(ids), np.int64)
+        for distribution in self.distributions:
+            parts.append(distribution.joint(*ids))
+            shape = np.maximum(shape, parts[-1].shape)
+            check_array_size(self.process, ids, (len(self.times), *shape.tolist()))
+        joint = np.zeros((len(parts), *shape))
+        for whole, part in zip(joint, parts, strict=True):
+            whole[tuple(map(slice, part.shape))] = part
+        return joint
+
+    def probability(self, condition: str) -> Floats:
+        """The probability of a condition such as 'A == 0 || B >= 10'."""
+        parsed = self.process.condition(condition)
+        return np.array([distribution._probability(parsed) for distribution in self.distributions])
+
+    def mean(self, id: str) -> Floats:
+        return np.array([distribution.mean(id) for distribution in self.distributions])
+
+    def std(self, id: str) -> Floats:
+        return np.sqrt(self.covariance(id, id))
+
+    def moment(self, id: str, order: int, *, central: bool = False) -> Floats:
+        """The mean of a power of `id`, or of its distance from its mean if `central`."""
+        return np.array([d.moment(id, order, central=central) for d in self.distributions])
+
+    def covariance(self, first: str, second: str) -> Floats:
+        return np.array([d.covariance(first, second) for d in self.distributions])
+
+    def plot(self, *ids: str) -> "Figure":
+        """The marginal distributions over time, with their means; by default of all that vary."""
+        from sbmlstoch.results.distribution_plots import plot_course
+
+        return plot_course(self.distributions, ids)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each time, with each mean and standard deviation and the error bound."""
+        import pandas as pd
+
+        name = self.distributions[0]._free_name
+        columns = {name("time"): self.times}
+        for id in self.ids:
+            columns |= {f"{id} mean": self.mean(id), f"{id} std": self.std(id)}
+        return pd.DataFrame({**columns, "error bound": self.error_bound})
+
+    def to_xarray(self) -> "Dataset":
+        """Means, standard deviations, the error bound, and the marginals of the counted species.
+
+        The coordinate `count` has only the counts that occur.
+        """
+        import xarray as xr
+
+        species, shape = self.process.species, (len(self.ids), len(self.times))
+        histograms = [[d.histogram(id) for d in self.distributions] for id in species]
+        counts = np.unique(np.concatenate([[], *(h[0] for row in histograms for h in row)]))
+        if len(species) * len(self.times) * len(counts) > LARGEST_ARRAY:
+            raise Error(
+                f"{self.process.label}: the marginals at {len(self.times):,} times are too large "
+                "for one array. Use fewer times, or to_xarray of the distribution at one time."
+            )
+        marginals = np.zeros((len(species), len(self.times), len(counts)))
+        for rows, own in zip(marginals, histograms, strict=True):
+            for row, (values, probabilities) in zip(rows, own, strict=True):
+                row[np.searchsorted(counts, values)] = probabilities
+        arrays = {
+            "mean": (("id", "time"), np.reshape([self.mean(id) for id in self.ids], shape)),
+            "std": (("id", "time"), np.reshape([self.std(id) for id in self.ids], shape)),
+            "marginal": (("species", "time", "count"), marginals),
+            "error_bound": ("time", self.error_bound),
+        }
+        labels = {"id": list(self.ids), "species": list(species), "time": self.times}
+        return xr.Dataset(arrays, {**labels, "count": counts.astype(np.int64)}, dict(self.settings))
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = {
+            "settings": self.settings,
+            "times": self.times,
+            "error_bound": self.error_bound,
+            "certified": self.certified,
+            "states": self.sizes,
+            "mean": {id: self.mean(id) for id in self.ids},
+            "std": {id: self.std(id) for id in self.ids},
+            "final_marginals": self.distributions[-1].to_dict()["marginals"],
+        }
+        return dict(plain(summary))
+
+    def _blocks(self) -> Iterator[Block]:
+        span = f"{counted(len(self.times), 'time')} up to {self.times[-1]:g}"
+        yield Heading(f"Master equation of {self.process.model.id}: {span}")
+        kind = "certified" if self.certified else "in part an estimate"
+        yield (
+            f"The error of any probability is at most {self.error_bound.max():.2g} ({kind}), "
+            f"on up to {counted(int(self.sizes.max()), 'state')}."
+        )
+        columns = [f"{id} {what}" for id in self.ids for what in ("mean", "std")]
+        shown = [self.distributions[index] for index in spaced_indices(len(self.times))]
+        rows = [(d.time, *(f(id) for id in self.ids for f in (d.mean, d.std))) for d in shown]
+        yield Table(("time", *columns), rows)
