@@ -1,0 +1,79 @@
+"""How the probability divides among the classes, and how long that takes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.master.longrun.classes import NO_CLASS, Mask, Snapshot
+from sbmlstoch.master.longrun.occupation import log, log_total, log_totals
+from sbmlstoch.master.longrun.survey import Survey
+from sbmlstoch.master.longrun.widening import log_outflows, widen
+
+_WALKS_A_ROUND = 24
+
+
+@dataclass(frozen=True)
+class _Entries:
+    """The jumps from the transient states into classes."""
+
+    sources: Integers
+    """Their places among the transient states."""
+    labels: Integers
+    log_rates: Floats
+
+
+class Absorption:
+    """The chain from its start, which is state 0, until it enters a class or leaves the set."""
+
+    def __init__(self, snapshot: Snapshot, accuracy: float) -> None:
+        self.snapshot, inside = snapshot, snapshot.transient
+        self.log_times = np.full(len(snapshot.states), -math.inf)
+        self.log_weights = log(np.arange(len(snapshot.closed)) == snapshot.labels[0])
+        if snapshot.labels[0] == NO_CLASS:
+            self.occupation = snapshot.occupation(inside, accuracy)
+            self.log_times[inside] = self.occupation.times(log(inside == 0))
+            jumps = snapshot.rates[inside].tocoo()
+            labels = snapshot.labels[jumps.col]
+            entering = labels != NO_CLASS
+            self._entries = _Entries(
+                jumps.row[entering], labels[entering], log(jumps.data[entering])
+            )
+            self.log_weights = self.log_inflows(self.log_times[inside])
+        self.log_outflows = log_outflows(snapshot, self.log_times)
+        self.log_leak = log_total(self.log_outflows)
+        """The log of the probability of leaving the set before entering a class."""
+
+    def log_inflows(self, log_times: Floats) -> Floats:
+        """The log of what enters each class, from the log of the time in each transient state."""
+        flows = log_times[self._entries.sources] + self._entries.log_rates
+        return log_totals(flows, self._entries.labels, len(self.snapshot.closed))
+
+    def log_prospects(self, wanted: Mask) -> Floats:
+        """For each jump of the boundary, the log of its source's chance to enter a wanted class."""
+        entries, inside = self._entries, self.snapshot.transient
+        counted = wanted[entries.labels]
+        rates = log_totals(entries.log_rates[counted], entries.sources[counted], len(inside))
+        chances = np.full(len(self.snapshot.states), -math.inf)
+        chances[inside] = self.occupation.collected(rates)
+        return chances[self.snapshot.boundary[0]]
+
+    def improve(self, survey: Survey, log_excess: Floats) -> None:
+        """Grow the set past the jumps of the boundary, and see where some of them lead."""
+        widen(survey.explorer, self.snapshot, self.log_times, log_excess)
+        if not survey.runaways:  # else most walks would run off, at great length
+            shares = np.cumsum(np.exp(log_excess - log_total(log_excess)))
+            sample = np.searchsorted(shares, (np.arange(_WALKS_A_ROUND) + 0.5) / _WALKS_A_ROUND)
+            survey.look_past(self.snapshot.boundary[1][np.unique(sample)])
+
+
+def log_excess_despite_escape(absorption: Absorption, wanted: Mask, tol: float) -> Floats:
+    """Where mass escapes the leak never vanishes, and only what might have come back matters.
+
+    That is estimated by the prospects of the states that leak, which the edge of the set lowers
+    by about the inverse of its size.
+    """
+    log_weight = log_total(absorption.log_weights[wanted])
+    log_allowed = math.log(tol / len(absorption.snapshot.states)) + log_weight
+    return np.asarray(absorption.log_outflows + absorption.log_prospects(wanted) - log_allowed)

@@ -1,0 +1,110 @@
+"""The time that a chain spends in each state of a set before it leaves the set.
+
+This one linear system gives stationary laws, the weights of closed classes and passage times. All
+vectors are logarithms, since a metastable chain may stay for longer than a float can say.
+"""
+
+import functools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.longrun.dissection import dissect
+from sbmlstoch.master.longrun.elimination import Elimination, bytes_of, work_of
+from sbmlstoch.master.longrun.iteration import Iteration, NotConverged
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_ALWAYS_DIRECT = 1e9
+_DIRECT_WORK_PER_JUMP = 1e4
+"""About what an iteration costs, in the multiplications of an elimination."""
+_LONGEST_LINEAR_STAY = math.log(1e200)
+"""Below this many jumps, what underflows in an elimination is too little to matter."""
+
+
+class Occupation:
+    """`rates` holds the jumps within the set, and `exits` each state's rate of leaving it."""
+
+    def __init__(
+        self,
+        rates: "csr_array",
+        exits: Floats,
+        limits: Limits,
+        accuracy: float,
+        *,
+        logarithmic: bool = False,
+    ) -> None:
+        totals = rates.sum(axis=1) + exits
+        self._jumps = rates.copy()
+        self._jumps.data /= np.repeat(totals, np.diff(rates.indptr))
+        self._exits, self._log_totals, self._limits = exits / totals, log(totals), limits
+        self._plan = dissect(self._jumps, int(min(limits.memory / 32, 2**62)))
+        self._bytes = bytes_of(self._plan[1]) if self._plan else math.inf
+        work = work_of(self._plan[1]).sum() if self._plan else math.inf
+        cheap = work <= max(_ALWAYS_DIRECT, _DIRECT_WORK_PER_JUMP * rates.nnz)
+        self._solver: Elimination | Iteration
+        try:
+            if logarithmic or (cheap and limits.fits(self._bytes)):
+                self._solver = self._eliminated(logarithmic)
+            else:
+                self._solver = Iteration(self._jumps, self._exits, accuracy, limits.check_time)
+        except NotConverged:
+            self._solver = self._eliminated(logarithmic)
+
+    @property
+    def iterative(self) -> bool:
+        return isinstance(self._solver, Iteration)
+
+    def times(self, log_start: Floats) -> Floats:
+        """The log of the mean time in each state, from the log of what starts in each."""
+        return self._solve(log_start, left=True) - self._log_totals
+
+    def collected(self, log_rates: Floats) -> Floats:
+        """For each start, the log of what accrues at these rates before the exit, to about 1%."""
+        return self._solve(log_rates - self._log_totals, left=False)
+
+    @functools.cached_property
+    def lifetimes(self) -> Floats:
+        """For each start, the log of the mean time until the exit."""
+        return self.collected(np.zeros(len(self._exits)))
+
+    def _solve(self, logs: Floats, left: bool) -> Floats:
+        try:
+            return self._solver.solve(logs, left=left)
+        except NotConverged:
+            self._solver = self._eliminated(logarithmic=False)
+            return self._solver.solve(logs, left=left)
+
+    def _eliminated(self, logarithmic: bool) -> Elimination:
+        self._limits.check_memory(self._bytes)
+        assert self._plan
+        system = self._jumps, self._exits, *self._plan
+        if not logarithmic:
+            solver = Elimination(*system, False, self._limits.check_time)
+            if (solver.solve(np.zeros(len(self._exits)), left=False) < _LONGEST_LINEAR_STAY).all():
+                return solver
+            del solver
+        return Elimination(*system, True, self._limits.check_time)
+
+
+def log(values: ArrayLike) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(values), float)
+
+
+def log_total(logs: Floats) -> float:
+    """The log of a sum, from the logs of its terms."""
+    return float(log_totals(logs, np.zeros(len(logs), np.int64), 1)[0])
+
+
+def log_totals(logs: Floats, groups: Integers, count: int) -> Floats:
+    """`log_total` for each of `count` groups."""
+    peaks = np.full(count, -np.inf)
+    np.maximum.at(peaks, groups, logs)
+    peaks[np.isneginf(peaks)] = 0
+    return log(np.bincount(groups, np.exp(logs - peaks[groups]), count)) + peaks

@@ -1,0 +1,73 @@
+"""What the jumps and the rate laws tell about the reachable states, without visiting them."""
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import listing
+from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.longrun.classes import Mask
+from sbmlstoch.model.expression import symbols_in
+
+_PLENTY = 7.0
+
+
+def time_dependence(chain: Chain) -> str:
+    """What keeps a chain from being autonomous, for a message."""
+    timed = chain.randomness.is_timed
+    if reactions := dict.fromkeys(c.reaction for c in chain.channels if timed(c.law)):
+        laws = [channel.law for channel in chain.channels]
+        ruled = [id for id in symbols_in(*laws) if id in chain.process.rate_rules]
+        cause = f"the rate rule for {listing(ruled)}" if ruled else "time"
+        return f"the rate of reaction {listing(reactions)} depends on {cause}"
+    events = chain.process.events
+    late = [e.name for e in events if e.delay is not None or any(map(timed, e.expressions()))]
+    return f"event {listing(late)} depends on time" if late else "the condition depends on time"
+
+
+def is_bounded(chain: Chain) -> bool:
+    """Whether no jump raises some positive weighting of the counts, so that they stay finite."""
+    from scipy.optimize import linprog
+
+    if not chain.jumps.size:
+        return True
+    costs, limits = np.zeros(len(chain.variables)), np.zeros(len(chain.jumps))
+    return bool(linprog(costs, chain.jumps, limits, bounds=(1, None)).success)
+
+
+def valid_states(chain: Chain, states: Floats) -> Mask:
+    rates = chain.rates(states)
+    return np.asarray((rates >= 0).all(axis=1) & np.isfinite(rates.sum(axis=1)))
+
+
+def siphons(chain: Chain, state: Floats) -> list[Mask]:
+    """Smallest sets of species that nothing makes again once all of them are gone.
+
+    To empty one is the usual way to leave a class for good, and it may be too rare to be seen.
+    There is at most one for each species that is present.
+    """
+    counted = np.arange(len(state)) < len(chain.process.species)
+    largest = _largest_siphon(chain, state, counted)
+    found: dict[bytes, Mask] = {}
+    for species in np.flatnonzero(largest):
+        siphon = largest
+        for other in np.flatnonzero(largest):
+            if other != species and siphon[other]:
+                smaller = _largest_siphon(chain, state, siphon & (np.arange(len(state)) != other))
+                siphon = smaller if smaller[species] else siphon
+        if state[siphon].any():
+            found[siphon.tobytes()] = siphon
+    return list(found.values())
+
+
+def _largest_siphon(chain: Chain, state: Floats, within: Mask) -> Mask:
+    plentiful = state.copy()
+    plentiful[: len(chain.process.species)] = np.maximum(state, _PLENTY)[
+        : len(chain.process.species)
+    ]
+    while within.any():
+        firing = chain.rates(np.where(within, 0.0, plentiful)[None])[0] != 0
+        made = within & (chain.jumps[firing] > 0).any(axis=0)
+        if not made.any():
+            break
+        within = within & ~made
+    return within

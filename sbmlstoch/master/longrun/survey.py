@@ -1,0 +1,215 @@
+"""The search for every place where a chain can end up.
+
+Little outflow from a set proves nothing, so the search does not follow the probability. Scouts take
+the most direct route, however unlikely, to wherever something else could happen: the fixed points
+of the drift, the states without some species, the extremes of each count. From there a random walk
+either comes home or shows a new mode, a new class, or an escape. Routes and walks join the set of
+states, whose graph then tells which of these places lead to which.
+"""
+
+from collections.abc import Callable
+from itertools import compress
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import Error, LimitError
+from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.longrun.classes import (
+    BYTES_PER_JUMP,
+    BYTES_PER_STATE,
+    NO_CLASS,
+    Mask,
+    Snapshot,
+    state_text,
+)
+from sbmlstoch.master.longrun.drift import Drift
+from sbmlstoch.master.longrun.explorer import LEGS, Explorer, Walk
+from sbmlstoch.master.longrun.structure import is_bounded, siphons, valid_states
+from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.states import StateTable
+from sbmlstoch.model.evaluation import evaluate
+from sbmlstoch.model.expression import Expression
+
+_SMALL_SET, _LARGEST_FINITE_SET = 20_000, 1_000_000
+_MOST_ANCHORS, _MOST_SHORTCUTS = 400, 4
+
+
+class Survey:
+    """A growing set of states, and what is known of its long run.
+
+    `goal` is 0 in the states that the chain makes absorbing, and falls towards them.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        limits: Limits,
+        goal: Expression | None = None,
+        advance: Callable[[float], None] = lambda states: None,
+    ) -> None:
+        self.chain, self._goal, self._advance = chain, goal, advance
+        self.space = StateSpace(chain, chain.start()[0], limits)
+        self.space.set_overhead(BYTES_PER_STATE, BYTES_PER_JUMP)
+        self.explorer = Explorer(self.space)
+        self.anchors: list[int] = []
+        self.runaways: list[int] = []
+        self.diverging: dict[str, None] = {}
+        """The species that grow without bound from the runaways."""
+        self.roots: list[int] = []
+        """Likely states, the best known one of each class last."""
+        self.slowest_return = 0.0
+        """The longest time that a scout took to come home."""
+        self.confined = True
+        """Whether the drift has brought back all that was far away."""
+        self._drift, self._scouted = Drift(chain), set[int]()
+        self._homes = StateTable(len(chain.variables))
+        if not self._add_closure(0):
+            self.follow(0)
+
+    def snapshot(self) -> Snapshot:
+        """The set as it is, once every class in it that could have more states has been scouted."""
+        while True:
+            self._advance(len(self.space))
+            snapshot = Snapshot(self.space, self.anchors, self.runaways)
+            done = {NO_CLASS, *snapshot.labels[list(self._scouted)].tolist()}
+            waiting = {
+                label: anchor
+                for anchor in self.anchors
+                if (label := int(snapshot.labels[anchor])) not in done
+                and not snapshot.closed[label]
+            }
+            if not waiting:
+                return snapshot
+            for anchor in waiting.values():
+                self._scouted.add(anchor)
+                if not self._add_closure(anchor):
+                    self.scout(anchor)
+
+    def follow(self, index: int) -> None:
+        """Walk from a state of the set until it is clear where that leads."""
+        for shortcuts in range(_MOST_SHORTCUTS + 1):
+            walk = self.explorer.walk(self.space.states[index], self._homes)
+            if not len(walk.path):
+                return
+            if walk.ended:
+                self.space.add(_without_loops(walk.path))
+                self.slowest_return = max(self.slowest_return, walk.time)
+                return
+            if not _is_on_its_way(walk) or shortcuts == _MOST_SHORTCUTS:
+                break
+            destination, diverging = self._drift.destination(walk.path[-1])
+            if not (diverging.any() or _is_moving(walk)):
+                break
+            index = int(self.space.add(_without_loops(walk.path))[-1])
+            if not diverging.any():
+                index = self._go(index, destination)
+            elif self._goal is not None and self._nears_goal(walk.path[-1], destination):
+                index = self.reach(index, self._goal)
+            elif (walk.drifts[:, diverging] > 0).all(axis=0).any():
+                self.runaways.append(index)
+                self.diverging |= dict.fromkeys(compress(self.chain.variables, diverging))
+                self._homes.add(walk.path[-1:])
+                return
+        self._settle(walk.path)
+
+    def reach(self, index: int, distance: Expression) -> int:
+        """Add a route from a state to the lowest `distance` that can be found; return its end."""
+        return int(self.space.add(self.explorer.route_down(self.space.states[index], distance))[-1])
+
+    def scout(self, index: int) -> None:
+        """Look for all that a state can lead to."""
+        state, known = self.space.states[index].copy(), len(self.anchors)
+        if self._goal is not None:
+            self.reach(index, self._goal)
+        for siphon in siphons(self.chain, state):
+            self.follow(self._go(index, np.where(siphon, 0, state), siphon))
+        reach = 20 + np.minimum(2 * np.abs(state), 50 * np.sqrt(np.abs(state)))
+        for alone in np.eye(len(state), dtype=bool):
+            for extreme in (state + reach, np.maximum(state - reach, 0)):
+                self.follow(self._go(index, np.where(alone, extreme, state), alone))
+        reachable = self.space.states[Snapshot(self.space).reachable(index)]
+        live = (self.chain.rates(reachable) > 0).any(axis=0)
+        outlook = self._drift.outlook(state, live)
+        self.confined &= outlook.confined
+        for place in (*outlook.rests, *outlook.escapes[:1]):
+            self.follow(self._go(index, place))
+        self._try_return(index, known)
+
+    def look_past(self, states: Floats, index: int | None = None) -> bool:
+        """Follow states just outside the class of `index`. True if that shows anything new."""
+        known = len(self.anchors), len(self.runaways)
+        for outside in self.space.add(states[valid_states(self.chain, states)]):
+            self.follow(int(outside))
+        if index is not None:
+            self._try_return(index, known[0])
+        return known != (len(self.anchors), len(self.runaways))
+
+    def _try_return(self, index: int, known: int) -> None:
+        """A new anchor is in the class of the state that led to it if there is a way back."""
+        for anchor in self.anchors[known:]:
+            self._go(anchor, self.space.states[index].copy())
+
+    def _go(self, index: int, goal: Floats, weights: Mask | None = None) -> int:
+        state, goal = self.space.states[index], np.rint(goal)
+        counted = np.ones(len(state)) if weights is None else weights.astype(float)
+        try:
+            return int(self.space.add(self.explorer.route_to(state, goal, counted))[-1])
+        except LimitError as error:
+            place = state_text(self.chain.variables, goal)
+            raise LimitError(f"{error} to find out what happens near {place}") from None
+
+    def _settle(self, path: Floats) -> None:
+        """Anchor a walk that stayed, at the state that it visited most in its second half."""
+        if len(self.anchors) >= _MOST_ANCHORS:
+            raise LimitError(f"more than {_MOST_ANCHORS} separate modes or classes")
+        visited = StateTable(path.shape[1])
+        numbers = visited.add(path)
+        favourite = np.bincount(numbers[len(path) // 2 :]).argmax()
+        first, last = np.flatnonzero(numbers == favourite)[[0, -1]]
+        home = visited.states[np.unique(numbers[first : last + 1])]
+        self.anchors.append(int(self.space.add(_without_loops(path[: first + 1]))[-1]))
+        self.roots.insert(0, self.anchors[-1])
+        self.space.add(home)
+        self._homes.add(home)
+
+    def _add_closure(self, index: int) -> bool:
+        """Add all that a state can reach, if that is not too much."""
+        most = _LARGEST_FINITE_SET if is_bounded(self.chain) else _SMALL_SET
+        trial = StateSpace(self.chain, self.space.states[[index]], self.space.limits)
+        trial.set_overhead(BYTES_PER_STATE, BYTES_PER_JUMP)
+        try:
+            trial.expand(layers=None, most=most)
+        except Error:  # too many states, or an invalid one that may be too unlikely to matter
+            self.space.limits.check_time()
+            return False
+        if closed := len(trial) < most:
+            self.space.add(trial.states)
+        return closed
+
+    def _nears_goal(self, state: Floats, destination: Floats) -> bool:
+        assert self._goal is not None
+        way = state + np.geomspace(1e-14, 1, 400)[:, None] * (destination - state)
+        distances = np.broadcast_to(evaluate(self._goal, self.chain.named(way)), len(way))
+        return bool((np.diff(distances) < 0).any())
+
+
+def _is_on_its_way(walk: Walk) -> bool:
+    """Whether some count was expected to move the same way on every leg."""
+    return _is_moving(walk) or bool((walk.drifts > 0).all(axis=0).any())
+
+
+def _is_moving(walk: Walk) -> bool:
+    steps = np.diff(walk.path[:: (len(walk.path) - 1) // LEGS], axis=0)
+    return bool(((steps > 0).all(axis=0) | (steps < 0).all(axis=0)).any())
+
+
+def _without_loops(path: Floats) -> Floats:
+    numbers = StateTable(path.shape[1]).add(path)
+    last_visits = np.zeros(numbers.max() + 1, np.int64)
+    np.maximum.at(last_visits, numbers, np.arange(len(path)))
+    onward, kept = (last_visits[numbers] + 1).tolist(), [0]
+    while onward[kept[-1]] < len(path):
+        kept.append(onward[kept[-1]])
+    return path[kept]

@@ -1,0 +1,63 @@
+"""Growing a set where too much probability leaves it."""
+
+import math
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.master.longrun.classes import Snapshot
+from sbmlstoch.master.longrun.explorer import Explorer
+from sbmlstoch.master.longrun.moves import Costs
+from sbmlstoch.master.longrun.occupation import log, log_total, log_totals
+from sbmlstoch.master.longrun.structure import valid_states
+from sbmlstoch.master.states import StateTable
+
+_MARGIN = 30
+_LEAST_GROWTH, _MOST_GROWTH, _FREE_STATES = 0.1, 1.0, 3000
+_GENTLEST_SLOPE = 0.3
+
+
+def log_outflows(snapshot: Snapshot, log_times: Floats) -> Floats:
+    """The log of what leaves by each jump of the boundary, from the log of the time in each state."""
+    sources, _, rates = snapshot.boundary
+    return np.asarray(log_times[sources] + log(rates))
+
+
+def widen(explorer: Explorer, snapshot: Snapshot, log_times: Floats, log_excess: Floats) -> None:
+    """Add states so that the excesses of the boundary's jumps should sum to under 1.
+
+    Beyond each jump, the occupation is taken to go on falling as it has from its peak to there,
+    with distance measured in its own standard deviations. So a long, thin set grows at its tips.
+    """
+    sources, ends, _ = (part[log_excess > -math.inf] for part in snapshot.boundary)
+    log_excess = log_excess[log_excess > -math.inf]
+    _refuse_invalid(snapshot, ends, log_excess)
+    visited = np.flatnonzero(log_times > -math.inf)
+    weights = np.exp(log_times[visited] - log_times.max())
+    metric = _whitening(snapshot.states[visited], weights)
+    distances = np.linalg.norm((ends - snapshot.states[log_times.argmax()]) @ metric.T, axis=1)
+    slopes = np.maximum((log_times.max() - log_times[sources]) / (distances + 1), _GENTLEST_SLOPE)
+
+    centres = StateTable(ends.shape[1])
+    numbers = centres.add(ends)
+    offsets = -log_totals(log_excess, numbers, len(centres)) - math.log(_MARGIN * len(centres))
+    slope_of_centre = np.empty(len(centres))
+    slope_of_centre[numbers] = slopes
+    costs = Costs(centres.states, offsets, slope_of_centre, metric, 0)
+    least, most = _LEAST_GROWTH * len(visited), _MOST_GROWTH * len(visited) + _FREE_STATES
+    snapshot.space.add(explorer.flood(costs, math.ceil(least), int(most)))
+
+
+def _whitening(states: Floats, weights: Floats) -> Floats:
+    deviations = states - np.average(states, axis=0, weights=weights)
+    covariance = (deviations.T * weights) @ deviations / weights.sum()
+    variances, axes = np.linalg.eigh(covariance)
+    return np.ascontiguousarray(axes.T / np.sqrt(np.abs(variances) + 0.5)[:, None])
+
+
+def _refuse_invalid(snapshot: Snapshot, ends: Floats, log_excess: Floats) -> None:
+    """States with an invalid propensity stay outside, until too much flows to them."""
+    chain = snapshot.space.chain
+    invalid = np.flatnonzero(~valid_states(chain, ends))
+    if log_total(log_excess[invalid]) > min(log_total(log_excess), 0.0) - math.log(4):
+        raise chain.propensity_error(ends[invalid[log_excess[invalid].argmax()]])
