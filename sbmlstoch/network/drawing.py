@@ -1,4 +1,4 @@
-"""A drawing of the graph of complexes. All lengths are in inches, so that labels can be kept apart."""
+"""A drawing of the graph of complexes. Lengths are in inches, so labels can be kept apart."""
 
 import textwrap
 from dataclasses import dataclass

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 from sbmlstoch.errors import Error, listing
 from sbmlstoch.model.directions import Direction, directions
-from sbmlstoch.model.expression import ZERO
+from sbmlstoch.model.expression import ZERO, Expression
 from sbmlstoch.model.factors import Factoring
 from sbmlstoch.model.flattening import equations_of
 from sbmlstoch.model.model import Model
@@ -27,7 +27,7 @@ class Kinetics:
         self.directions = directions(self.equations, reversible=reversible)
         self._check_finite()
         changing = [way for way in self.directions if way.reactants != way.products]
-        self._off = {way for way in changing if self._is_off(way)}
+        self._off = {way for way in changing if way.rate and is_off(self.factoring, way.rate)}
         running = Counter(way.reaction for way in changing if way not in self._off)
         self._kept = [w for w in changing if w not in self._off or not running[w.reaction]]
 
@@ -101,7 +101,7 @@ class Kinetics:
             (self._unsteady, "The stoichiometry of {} is taken at time 0."),
             (
                 _reactions(way for way in self._kept if way.orders.counting),
-                "A law that counts molecules, as in A*(A - 1), is mass action for large numbers: {}.",
+                "Laws such as k*A*(A - 1) count as mass action, as for large numbers: {}.",
             ),
         )
 
@@ -121,13 +121,6 @@ class Kinetics:
     def _unsteady(self) -> list[str]:
         return _reactions(way for way in self.directions if way.variable_stoichiometry)
 
-    def _is_off(self, way: Direction) -> bool:
-        """Whether the rate has a constant factor of 0."""
-        return way.rate is not None and any(
-            power > 0 and self.factoring.is_constant(f) and self.factoring.initial_value(f) == 0
-            for f, power in self.factoring.product(way.rate).powers.items()
-        )
-
     def _check_finite(self) -> None:
         for what, number in self._numbers():
             if not math.isfinite(number):
@@ -139,6 +132,14 @@ class Kinetics:
                 yield f"the stoichiometry of {id!r} in reaction {way.reaction!r}", number
         for id, factor in self.equations.conversion_factors.items():
             yield f"the conversion factor of {id!r}", self.factoring.initial_value(factor)
+
+
+def is_off(factoring: Factoring, rate: Expression) -> bool:
+    """Whether the rate has a constant factor of 0."""
+    return any(
+        power > 0 and factoring.is_constant(factor) and factoring.initial_value(factor) == 0
+        for factor, power in factoring.product(rate).powers.items()
+    )
 
 
 def _name(way: Direction) -> str:

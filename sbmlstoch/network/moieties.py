@@ -83,7 +83,7 @@ class _Search(Generic[Key]):
         if len(sums) < 2 or not any(map(_is_signed, sums.values())):
             covered = {key for law in sums.values() if not _is_signed(law) for key in law}
             return [key for key in species if key in covered]
-        # Each weight is a share of at most 1 plus a rest. The largest sum of shares covers all it can.
+        # A weight is a share of at most 1 plus a rest. The most shares cover the most species.
         matrix, size = self._matrix(species), len(species)
         bounds = [(0, 1)] * size + [(0, None)] * size
         best = _minimum(np.repeat([-1, 0], size), sparse.hstack([matrix, matrix]), 0, bounds)

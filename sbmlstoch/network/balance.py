@@ -1,0 +1,108 @@
+"""Complex and detailed balance of a mass-action network, by linear algebra in logarithms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.network.complexes import Network
+from sbmlstoch.network.laplacian import log_stationary
+
+TOLERANCE = 1e-9
+"""The relative mismatch of rate constants that still counts as balance."""
+_MOST_NEWTON_STEPS = 500
+_LONGEST_LOG_STEP = 4.0
+
+
+@dataclass(frozen=True)
+class Balance:
+    mismatch: float
+    """The largest factor, minus 1, by which a complex misses its balancing weight."""
+    log_state: Floats
+    """The logarithm of each species in a state that is balanced, or as near to it as can be."""
+    detailed: bool
+
+    @property
+    def complex(self) -> bool:
+        return self.mismatch <= TOLERANCE
+
+
+def balance(network: Network, log_constants: Sequence[float]) -> Balance:
+    """Whether a weakly reversible network has a state c at which each complex is balanced.
+
+    The rate constants alone fix the weights that balance the complexes of a linkage class, up to
+    a factor. So c must make c^y proportional to them, which is linear in log c.
+    """
+    rates: dict[tuple[int, int], float] = {}
+    for (_, source, target), constant in zip(network.arrows, log_constants, strict=True):
+        rates[source, target] = np.logaddexp(rates.get((source, target), -np.inf), constant)
+    counts = matrix_of(network.complexes, network.species)
+    centred, weights = counts.copy(), np.zeros(len(counts))
+    for members in network.linkage_classes:
+        own = _log_weights(network, members, rates)
+        weights[members] = own - own.mean()
+        centred[members] -= counts[members].mean(axis=0)
+    state = _least_squares(centred, weights)
+    # At deficiency zero the system always has a solution, and a residual is only round-off.
+    residual = np.abs(centred @ state - weights).max() if network.deficiency else 0.0
+    flows = {(a, b): rate + weights[a] for (a, b), rate in rates.items()}
+    mismatch = float(np.expm1(min(residual, 700)))
+    detailed = all(abs(f - flows.get((b, a), np.inf)) <= TOLERANCE for (a, b), f in flows.items())
+    return Balance(mismatch, state, detailed and mismatch <= TOLERANCE)
+
+
+def with_totals(log_state: Floats, laws: Floats, start: Floats) -> Floats:
+    """Move a balanced state, along the balanced states, to the conserved totals of `start`.
+
+    Those states are log c + m @ laws, and the one sought minimises the convex sum(c) - m @ totals
+    (Birch's theorem). Newton's method starts from the one nearest to `start`.
+    """
+    if not len(laws):
+        return log_state
+    laws = laws / np.abs(laws).max(axis=1, keepdims=True)
+    log_state = log_state + _least_squares(laws.T, np.log(start + 0.5) - log_state) @ laws
+    for _ in range(_MOST_NEWTON_STEPS):
+        state = np.exp(np.clip(log_state, -600, 600))
+        curvature = (laws * state) @ laws.T
+        scale = np.diag(curvature) ** -0.5
+        scaled = curvature * np.outer(scale, scale) + 1e-14 * np.eye(len(laws))
+        step = (scale * np.linalg.solve(scaled, scale * (laws @ (start - state)))) @ laws
+        step /= max(1.0, np.abs(step).max() / _LONGEST_LOG_STEP)
+        while np.abs(step).max() > 1e-3 and state @ np.expm1(step) > start @ step:
+            step /= 2
+        log_state = log_state + step
+        if np.abs(step).max() < 1e-12:
+            break
+    return log_state
+
+
+def matrix_of(vectors: Sequence[Mapping[str, Any]], species: Sequence[str]) -> Floats:
+    """A row for each vector and a column for each species."""
+    columns = {id: column for column, id in enumerate(species)}
+    matrix = np.zeros((len(vectors), len(species)))
+    for row, vector in zip(matrix, vectors, strict=True):
+        row[[columns[id] for id in vector]] = list(vector.values())
+    return matrix
+
+
+def _log_weights(
+    network: Network, members: list[int], rates: dict[tuple[int, int], float]
+) -> Floats:
+    """The weights at which as much flows into each of these complexes as flows out of it."""
+    places = {member: place for place, member in enumerate(members)}
+    relative, fastest = np.zeros((len(members), len(members))), np.empty(len(members))
+    for source, place in places.items():
+        targets = list(network.graph[source])
+        leaving = np.array([rates[source, target] for target in targets])
+        fastest[place] = leaving.max()
+        relative[place, [places[target] for target in targets]] = np.exp(leaving - leaving.max())
+    return log_stationary(relative) - fastest
+
+
+def _least_squares(matrix: Floats, goal: Floats) -> Floats:
+    if not matrix.size:
+        return np.zeros(matrix.shape[1])
+    return np.asarray(linalg.lstsq(matrix, goal, cond=1e-12, lapack_driver="gelsy")[0])
