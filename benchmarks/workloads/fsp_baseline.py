@@ -1,4 +1,4 @@
-"""A plain NumPy/SciPy finite state projection: the independent reference and speed baseline for the CME.
+"""A plain NumPy/SciPy finite state projection: the independent reference and speed baseline.
 
 Run it to time the workloads of master.json, or those named, at a tolerance of 1e-6.
 A problem is (x0, jumps, rates): rates(states) gives one column of propensities per jump.
@@ -16,7 +16,7 @@ from scipy.stats import poisson
 
 
 def generator(keys, states, shifts, rates):
-    """Sub-generator on the sorted keys (columns lose what leaves the set) and each jump's outside targets."""
+    """Sub-generator on the sorted keys (columns lose what leaves) and the jumps that leave."""
     a, n = rates(states), len(keys)
     targets = keys[:, None] + shifts
     row = np.minimum(np.searchsorted(keys, targets), n - 1)
@@ -41,7 +41,10 @@ def solve(x0, jumps, rates, bits, t_end, tol, steps=50, seen=None):
     """Return (states, p) at t_end with 1 - p.sum() <= tol. `seen` collects each step's keys."""
     offsets = np.cumsum([0, *bits[:-1]])
     shifts = np.array(jumps) @ (1 << offsets)
-    decode = lambda k: ((k[:, None] >> offsets) & ((1 << np.array(bits)) - 1)).astype(float)
+
+    def decode(k):
+        return ((k[:, None] >> offsets) & ((1 << np.array(bits)) - 1)).astype(float)
+
     keys, p, budget = np.array([np.array(x0) @ (1 << offsets)]), np.ones(1), tol / steps
     for _ in range(steps):
         layers = 2
@@ -78,7 +81,10 @@ def read_problem(path):
     model = document.getModel()
     x0 = {s.getId(): int(s.getInitialAmount()) for s in model.getListOfSpecies()}
     constants = {p.getId(): p.getValue() for p in model.getListOfParameters()}
-    count = lambda side, s: int(sum(r.getStoichiometry() for r in side if r.getSpecies() == s))
+
+    def count(side, s):
+        return int(sum(r.getStoichiometry() for r in side if r.getSpecies() == s))
+
     reactions = list(model.getListOfReactions())
     jumps = [
         [count(r.getListOfProducts(), s) - count(r.getListOfReactants(), s) for s in x0]
@@ -88,9 +94,11 @@ def read_problem(path):
         libsbml.formulaToL3String(r.getKineticLaw().getMath()).replace("^", "**") for r in reactions
     ]
     code = compile(f"[{', '.join(laws)}]", str(path), "eval")
-    rates = lambda x: np.column_stack(
-        [np.broadcast_to(a, len(x)) for a in eval(code, constants | dict(zip(x0, x.T)))]
-    )
+
+    def rates(x):
+        values = constants | dict(zip(x0, x.T, strict=True))
+        return np.column_stack([np.broadcast_to(a, len(x)) for a in eval(code, values)])
+
     return list(x0.values()), jumps, rates
 
 

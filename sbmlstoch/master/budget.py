@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import LimitError
 
 _USABLE = 0.98
 _OVERDRAFT = 3.0
@@ -39,6 +40,11 @@ class Budget:
         aim = self.aim(start, end)
         return error <= min(_OVERDRAFT * aim, (aim + self._left) / 2)
 
+    def spend_at_start(self, missing: float) -> None:
+        """What the start lacks comes out of the tolerance, unless that would leave too little."""
+        if missing < 0.9 * self._left:
+            self._left -= max(missing, 0.0)
+
     def spend(self, error: float) -> None:
         # Round-off must not bring the solver to a halt, though it may take it past the tolerance.
         self._left = max(self._left - max(error, 0.0), 0.01 * self._left)
@@ -49,4 +55,7 @@ def window_end(start: float, length: float, limit: float) -> float:
     """The end of a window of about this length, which leaves no sliver before `limit`."""
     if start + 1.25 * length >= limit:
         return limit
-    return min(start + length, start + (limit - start) / 2)
+    end = min(start + length, start + (limit - start) / 2)
+    if not end > start:
+        raise LimitError("steps too short for floating point")
+    return end

@@ -61,8 +61,13 @@ class Limits:
             raise LimitError(f"more than {size_text(self.memory)} of memory")
         self.peak = max(self.peak, self.kept + working)
 
+    @property
+    def room(self) -> float:
+        """The bytes that are left for work."""
+        return self.memory - self.kept
+
     def fits(self, working: float) -> bool:
-        return self.kept + working <= self.memory
+        return working <= self.room
 
 
 def checked_memory(memory: Memory) -> float:

@@ -1,5 +1,6 @@
 """The way from time 0 to the last output time: epoch by epoch, and window by window."""
 
+import functools
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -7,25 +8,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats
-from sbmlstoch.errors import Error, LimitError
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.errors import Error
 from sbmlstoch.master.budget import Budget, Window
 from sbmlstoch.master.chain import Chain
-from sbmlstoch.master.events import Moment
 from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.outputs import Outputs
 from sbmlstoch.master.schedule import Epoch, Schedule
 from sbmlstoch.master.space import StateSpace
 from sbmlstoch.master.states import merged
 from sbmlstoch.master.steady import SteadyRates
 from sbmlstoch.model.expression import ZERO
-from sbmlstoch.results.distribution import Distribution
 
 if TYPE_CHECKING:
     from sbmlstoch.master.varying import VaryingRates
 
 _SHARE_OF_PRUNING = 0.1
 _MOST_SLIVERS = 2000
-_BYTES_PER_OUTPUT = 600
 
 
 class March:
@@ -38,153 +37,121 @@ class March:
         self._schedule = Schedule(chain, limits)
         self._budget = Budget(tol, times[-1])
         self._steady = SteadyRates(self._budget, pool, threads)
-        self._varying: VaryingRates | None = None
-        self._estimate = 0.0
-        self.time = 0.0
-        self.distributions: list[Distribution] = []
-        self.error_bounds: list[float] = []
-        self.certified = self._schedule.is_exact
-        self.methods: dict[str, None] = {}
+        self._states, self._probabilities = np.empty((0, len(chain.variables))), np.empty(0)
+        self._space = StateSpace(chain, self._states, limits)
+        self.moment = chain.moment
+        self.outputs = Outputs(chain, limits)
+        self.outputs.certified = self._schedule.is_exact
         self.escaped = 0.0
         """The probability that has passed the user's bounds."""
-        self.space = StateSpace(chain, np.empty((0, len(chain.variables))), limits)
-        self.most_states = 0
 
     def run(self, start: tuple[Floats, Floats] | None, report: Callable[[float], None]) -> None:
-        states, probabilities = self._inside(*self._chain.start(start))
-        moment, slivers = self._chain.moment, 0
-        self._record_moment(moment, states, probabilities)
-        while self.time < self._times[-1]:
-            epoch = self._schedule.epoch(moment, self._times[-1])
-            states, probabilities = self._cross(epoch, states, probabilities, report)
-            moment, states, probabilities = self._fire_events(epoch, states, probabilities)
-            self._record_moment(moment, states, probabilities)
+        self._hold(*self._chain.start(start))
+        self._budget.spend_at_start(1 - self.escaped - self._probabilities.sum())
+        self.moment, slivers = self._chain.moment, 0
+        self._keep_if_due()
+        while self.moment.time < self._times[-1]:
+            epoch = self._schedule.epoch(self.moment, self._times[-1])
+            self._cross(epoch, report)
+            self._fire_events(epoch)
+            self._keep_if_due()
             slivers = slivers + 1 if epoch.end - epoch.moment.time < 1e-10 * epoch.end else 0
             if slivers > _MOST_SLIVERS:
                 raise Error(
-                    f"{self._chain.process.label}: near time {self.time:g}, events or switches "
+                    f"{self._chain.process.label}: near time {epoch.end:g}, events or switches "
                     "follow each other without end. Check their conditions."
                 )
 
-    def _cross(
-        self, epoch: Epoch, states: Floats, probabilities: Floats, report: Callable[[float], None]
-    ) -> tuple[Floats, Floats]:
-        steady, chain = self._schedule.is_steady(epoch), self._chain.at(epoch.moment)
-        self._steady.begin_epoch()
-        while self.time < epoch.end:
-            self._limits.check_time()
-            times = self._times[len(self.distributions) :]
-            if steady or not len(states):
-                self.space.reset(states, chain)
-                window = self._steady.step(self.space, probabilities, self.time, epoch.end, times)
-            else:
-                stepper = self._varying = self._varying or self._new_varying()
-                window = stepper.step(self.space, states, probabilities, self.time, epoch, times)
-            if not window.end > self.time:
-                raise LimitError("steps too short for floating point")
-            states, probabilities = self._close(window, epoch, probabilities.sum())
-            report(self.time)
-        return states, probabilities
+    def give_up(self) -> int:
+        """End the outputs with the time that was reached, and say how many states there were."""
+        size = len(self._space)
+        del self._space
+        done = len(self.outputs)
+        if len(self._states) and not (done and self._times[done - 1] >= self.moment.time):
+            self._keep()
+        return max(size, len(self._states))
 
-    def _new_varying(self) -> "VaryingRates":
+    @functools.cached_property
+    def _varying(self) -> "VaryingRates":
         from sbmlstoch.master.varying import VaryingRates
 
         return VaryingRates(self._chain, self._budget)
 
-    def _close(self, window: Window, epoch: Epoch, mass_before: float) -> tuple[Floats, Floats]:
-        """Record a window's outputs, and return its end without the states that matter least."""
-        self.methods[window.method] = None
-        self.most_states = max(self.most_states, len(self.space))
-        self.certified &= window.estimate is None
-        # An error may add probability, and so hide as much of what is lost.
-        estimate = 2 * (window.estimate or 0.0)
-        self._estimate += estimate
-        states, outputs, final = (
-            self.space.states,
+    def _cross(self, epoch: Epoch, report: Callable[[float], None]) -> None:
+        steady, chain = self._schedule.is_steady(epoch), self._chain.at(epoch.moment)
+        self._steady.begin_epoch()
+        while (time := self.moment.time) < epoch.end:
+            self._limits.check_time()
+            times, space = self._times[len(self.outputs) :], self._space
+            if steady or not len(self._states):
+                space.reset(self._states, chain)
+                window = self._steady.step(space, self._probabilities, time, epoch.end, times)
+            else:
+                window = self._varying.step_in(
+                    space, self._states, self._probabilities, time, epoch, times
+                )
+            self._close(window, epoch)
+            del window
+            report(self.moment.time)
+
+    def _close(self, window: Window, epoch: Epoch) -> None:
+        """Keep a window's outputs, and go on from its end without the states that matter least."""
+        states, rows, final = (
+            self._space.states,
             window.probabilities[:-1],
             window.probabilities[-1],
         )
-        if len(outputs):
-            self._record(states, outputs, epoch.at)
-        kept = np.flatnonzero(final > self._pruning_level(final, window.end))
-        self._budget.spend(mass_before - final[kept].sum() + estimate)
-        self.time = window.end
+        self.outputs.note_window(window.method, window.estimate, len(states))
+        if len(rows):
+            self.outputs.keep(self._times[len(self.outputs) :][: len(rows)], states, rows, epoch.at)
         if window.end < self._times[-1]:
-            kept = kept[_lexical_order(states[kept])]
-        return self._inside(states[kept], final[kept])
+            allowance = _SHARE_OF_PRUNING * self._budget.aim(self.moment.time, window.end)
+            kept = np.flatnonzero(final >= _pruning_level(final, allowance))
+            kept = kept[_lexical_order(states, kept)]
+        else:
+            kept = np.flatnonzero(final)
+        loss = self._probabilities.sum() - final[kept].sum()
+        self._budget.spend(loss + 2 * (window.estimate or 0.0))
+        self.moment = epoch.at(window.end)
+        self._hold(states[kept], final[kept])
 
-    def _pruning_level(self, probabilities: Floats, end: float) -> float:
-        if end >= self._times[-1]:
-            return 0.0
-        allowance = _SHARE_OF_PRUNING * self._budget.aim(self.time, end)
-        small = np.sort(probabilities[probabilities < allowance])
-        spared = np.searchsorted(np.cumsum(small), allowance)
-        return max(math.nextafter(small[spared] if spared < len(small) else allowance, 0), 0.0)
+    def _fire_events(self, epoch: Epoch) -> None:
+        chain, states = self._chain.at(epoch.moment), self._states
+        if chain.process.events and not chain.autonomous:
+            self.moment, settled = chain.events.settle(self.moment, states, (epoch.moment, states))
+            absorbed = chain.holds(chain.frozen, states)[:, np.newaxis]
+            self._hold(*merged(np.where(absorbed, states, settled), self._probabilities))
 
-    def _fire_events(
-        self, epoch: Epoch, states: Floats, probabilities: Floats
-    ) -> tuple[Moment, Floats, Floats]:
-        chain, now = self._chain.at(epoch.moment), epoch.at(epoch.end)
-        if not chain.process.events or chain.autonomous:
-            return now, states, probabilities
-        moment, settled = chain.events.settle(now, states, (epoch.moment, states))
-        absorbed = chain.holds(chain.frozen, states)
-        settled = np.where(absorbed[:, np.newaxis], states, settled)
-        return moment, *self._inside(*merged(settled, probabilities))
+    def _hold(self, states: Floats, probabilities: Floats) -> None:
+        if self._chain.outside is not ZERO:
+            outside = self._chain.holds(self._chain.outside, states)
+            self.escaped += probabilities[outside].sum()
+            states, probabilities = states[~outside], probabilities[~outside]
+        self._states, self._probabilities = states, probabilities
 
-    def _inside(self, states: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
-        if self._chain.outside is ZERO:
-            return states, probabilities
-        outside = self._chain.holds(self._chain.outside, states)
-        self.escaped += probabilities[outside].sum()
-        return states[~outside], probabilities[~outside]
+    def _keep_if_due(self) -> None:
+        if self.moment.time == self._times[len(self.outputs)]:
+            self._keep()
 
-    def _record_moment(self, moment: Moment, states: Floats, probabilities: Floats) -> None:
-        if moment.time == self._times[len(self.distributions)]:
-            self._record(states, probabilities[np.newaxis], lambda _: moment)
-
-    def _record(
-        self, states: Floats, outputs: Floats, moment_at: Callable[[float], Moment]
-    ) -> None:
-        """Keep the distributions at the next output times. They share one list of states."""
-        chain = self._chain
-        wanted = outputs.any(axis=0) & ~chain.holds(chain.outside, states)
-        states = _compact(states[wanted])
-        self._limits.kept += states.nbytes + len(outputs) * (8 * len(states) + _BYTES_PER_OUTPUT)
-        moving = [
-            (id, place)
-            for place, id in enumerate(chain.layout)
-            if place >= len(chain.variables) and id not in chain.process.constants
-        ]
-        for row in outputs:
-            time = float(self._times[len(self.distributions)])
-            values = moment_at(time).values if moving else []
-            probabilities = row[wanted]
-            distribution = Distribution(
-                chain.process,
-                states,
-                probabilities,
-                variables=chain.variables,
-                time=time,
-                values={id: float(values[place]) for id, place in moving},
-            )
-            self.error_bounds.append(max(1 - probabilities.sum(), 0.0) + self._estimate)
-            self.distributions.append(distribution)
+    def _keep(self) -> None:
+        times, rows = np.array([self.moment.time]), self._probabilities[np.newaxis]
+        self.outputs.keep(times, self._states, rows, lambda _: self.moment)
 
 
-def _lexical_order(states: Floats) -> np.ndarray:
+def _pruning_level(probabilities: Floats, allowance: float) -> float:
+    """A positive level such that the probabilities below it sum to less than the allowance."""
+    small = np.sort(probabilities[probabilities < allowance])
+    spared = np.searchsorted(np.cumsum(small), allowance)
+    return max(small[spared] if spared < len(small) else allowance, 1e-300)
+
+
+def _lexical_order(states: Floats, rows: Integers) -> Integers:
     """An order that keeps neighbours close in memory. The widest species changes fastest."""
-    lows = states.min(axis=0, initial=math.inf)
-    spans = np.nan_to_num(states.max(axis=0, initial=0) - lows, nan=0, posinf=0, neginf=0) + 1
-    columns = np.argsort(-spans, kind="stable")
-    strides = np.zeros(len(spans))
-    with np.errstate(all="ignore"):
-        strides[columns] = np.cumprod(spans[columns]) / spans[columns]
-        return np.argsort(np.einsum("ij,j->i", states - lows, strides))
-
-
-def _compact(states: Floats) -> np.ndarray:
-    """The states as small integers, if that is what they are."""
-    with np.errstate(invalid="ignore"):
-        whole = states.astype(np.int32)
-    return whole if (whole == states).all() else states
+    keys, stride = np.zeros(len(rows)), 1.0
+    sample = np.nan_to_num(states[rows[:: len(rows) // 1000 + 1]], posinf=0, neginf=0)
+    for column in np.argsort(-sample.std(axis=0)) if len(rows) else ():
+        values = np.nan_to_num(states[rows, column], posinf=0, neginf=0)
+        values -= values.min()
+        keys += stride * values
+        stride = min(stride * (values.max() + 1), math.ldexp(1, 500))
+    return np.argsort(keys)

@@ -2,6 +2,7 @@
 
 import bisect
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -48,13 +49,13 @@ class Epoch(Course):
 
     def ranges(self, start: float, end: float) -> tuple[Floats, Floats]:
         """A variable under a rate rule is taken to be monotone between its knots."""
-        ends = self.values(start), self.values(end)
-        lows, highs = np.minimum(*ends), np.maximum(*ends)
+        if not self._places:
+            return np.empty(0), np.empty(0)
+        points = [self.values(time)[self._places, np.newaxis] for time in (start, end)]
         for times, knots in self._knots[self._step_at(start) : self._step_at(end) + 1]:
-            inside = knots[:, (start < times) & (times < end)]
-            lows[self._places] = np.minimum(lows[self._places], inside.min(1, initial=math.inf))
-            highs[self._places] = np.maximum(highs[self._places], inside.max(1, initial=-math.inf))
-        return lows, highs
+            points.append(knots[:, (start < times) & (times < end)])
+        together = np.hstack(points)
+        return together.min(axis=1), together.max(axis=1)
 
     def at(self, time: float) -> Moment:
         return Moment(time, self.values(time), self.moment.queue)
@@ -147,7 +148,7 @@ class Schedule:
         forcing = [node for node in walk(rules) if not self._reads_rules(node)]
         pieces = smooth_pieces(self._chain, forcing, epoch, start, epoch.end, None, self._limits)
         variables, steps = values[self._places], 0
-        for begin, end in zip(pieces, pieces[1:], strict=False):
+        for begin, end in itertools.pairwise(pieces):
             self._check_finite(begin, variables, slopes(begin, variables))
             scale = np.where(variables != 0, np.abs(variables), 1e-9)
             solver = (Radau if self._is_stiff else DOP853)(

@@ -30,21 +30,24 @@ class Course(ABC):
 
     @abstractmethod
     def ranges(self, start: float, end: float) -> tuple[Floats, Floats]:
-        """The least and the greatest of each value between two times."""
+        """The least and the greatest of each variable under a rate rule between two times."""
 
     def extended(self, start: float, end: float) -> Floats:
         """The values in the order of `ranged_layout`."""
-        return np.concatenate([*self.ranges(start, end), [start, end]])
+        return np.concatenate([self.values(start), *self.ranges(start, end), [start, end]])
 
 
 def ranged_layout(chain: Chain) -> tuple[str, ...]:
-    """The chain's layout for the low ends of ranges, the same for the high ends, and two times."""
-    return (*chain.layout, *(f"{id} high" for id in chain.layout), "time low", "time high")
+    """The chain's layout, and then the ends of the ranges of the rule variables and of time."""
+    ranged = (f"{id} {end}" for end in ("low", "high") for id in chain.process.rate_rules)
+    return (*chain.layout, *ranged, "time low", "time high")
 
 
 def intervals(chain: Chain, expressions: Iterable[Expression]) -> list[Interval]:
     """Bounds over a stretch of time, as expressions over `ranged_layout`."""
-    ranges = {Symbol(id): (Symbol(id), Symbol(f"{id} high")) for id in chain.process.rate_rules}
+    ranges = {
+        Symbol(id): (Symbol(f"{id} low"), Symbol(f"{id} high")) for id in chain.process.rate_rules
+    }
     return list(
         map(bounds({**ranges, TIME: (Symbol("time low"), Symbol("time high"))}), expressions)
     )

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.errors import Error, listing, unknown
+from sbmlstoch.errors import Error, LimitError, listing, unknown
 from sbmlstoch.master.chain import Chain
-from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.limits import Limits, size_text
 from sbmlstoch.results.distribution import Distribution
 
 Start = Distribution | Mapping[str, ArrayLike] | Mapping[tuple[int, ...], float] | ArrayLike
@@ -74,7 +74,11 @@ def _independent(chain: Chain, start: Mapping[Any, Any], limits: Limits) -> tupl
             raise Error(f"{process.label}: start[{id!r}] must be one list of probabilities.")
     supports = [np.flatnonzero(marginal) for marginal in marginals]
     size = math.prod(map(len, supports))
-    limits.check_memory(size * 32.0 * (len(chain.variables) + 1))
+    if not limits.fits(size * 32.0 * (len(chain.variables) + 1)):
+        raise LimitError(
+            f"{process.label}: start has {size:.3g} states, which need more than "
+            f"{size_text(limits.memory)} of memory. Give narrower distributions, or raise memory."
+        )
     rows = np.stack(np.meshgrid(*supports, indexing="ij"), axis=-1).reshape(size, len(supports))
     factors = (marginal[counts] for marginal, counts in zip(marginals, rows.T, strict=True))
     return rows.astype(float), math.prod(factors, start=np.ones(size))

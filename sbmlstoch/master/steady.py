@@ -1,21 +1,69 @@
 """The choice between the two integrators for rates that do not change with time."""
 
 from concurrent.futures import Executor
+from typing import TYPE_CHECKING
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.master.budget import Budget, Window
 from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.uniformization import Uniformization
+from sbmlstoch.master.uniformization import Uniformization, work_of_term
+
+if TYPE_CHECKING:
+    from sbmlstoch.master.krylov import Krylov
+
+WORK_OF_PROOF = 5e9
+"""Multiplications that a certified bound is worth: a few seconds."""
+_FEWEST_TICKS = 100_000
+_FIRST_TICKS = 10_000
+_WINDOWS_ON_TRIAL = 5
 
 
 class SteadyRates:
+    """Prefers uniformization, for its proof, until too much of its work lies ahead.
+
+    It counts work and not seconds, so that a result does not depend on the machine or its load.
+    """
+
     def __init__(self, budget: Budget, pool: Executor, threads: int) -> None:
+        self._budget = budget
         self._uniformization = Uniformization(budget, pool, threads)
+        self._krylov: Krylov | None = None
+        self._next_trial = WORK_OF_PROOF / 20
+        """The work of uniformization after which Krylov may be tried."""
+        self._losses = 0
+        self._windows = 0
 
     def begin_epoch(self) -> None:
-        pass
+        """New rates start fast transients, which suit uniformization."""
+        self._krylov, self._windows = None, 0
 
     def step(
         self, space: StateSpace, probabilities: Floats, start: float, limit: float, times: Floats
     ) -> Window:
-        return self._uniformization.step(space, probabilities, start, limit, times)
+        if self._krylov is None and self._is_stiff(space, limit - start):
+            from sbmlstoch.master.krylov import Krylov
+
+            self._krylov, self._losses = Krylov(self._budget), 0
+            self._krylov.length = _FIRST_TICKS / self._uniformization.rate
+        self._windows += 1
+        if self._krylov is None:
+            return self._uniformization.step(space, probabilities, start, limit, times)
+        work_before, rate = self._krylov.work, space.exits.max(initial=0)
+        work_of_time = rate * work_of_term(space)
+        window = self._krylov.step(space, probabilities, start, limit, times)
+        work = self._krylov.work - work_before
+        self._losses = self._losses + 1 if work > work_of_time * (window.end - start) else 0
+        if self._losses >= _WINDOWS_ON_TRIAL:
+            self._next_trial = self._uniformization.work + 4 * _WINDOWS_ON_TRIAL * work
+            self._krylov = None
+        return window
+
+    def _is_stiff(self, space: StateSpace, time_left: float) -> bool:
+        if not space.exits.any() or self._windows < 3:
+            return False
+        ticks = self._uniformization.rate * time_left
+        return (
+            self._uniformization.work > self._next_trial
+            and ticks > _FEWEST_TICKS
+            and ticks * work_of_term(space) > WORK_OF_PROOF
+        ) or (ticks > 1e3 * _FEWEST_TICKS and self._next_trial == WORK_OF_PROOF / 20)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Floats, checked_positive, checked_threads, checked_times
+from sbmlstoch.display import counted
 from sbmlstoch.errors import Error, LimitError, warn
 from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits, Memory, checked_memory
@@ -18,7 +18,6 @@ from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.process.reading import as_process
 from sbmlstoch.progress import progress
 from sbmlstoch.results.distribution_course import DistributionCourse
-from sbmlstoch.results.result import recorded
 
 _LEAST_TOLERANCE = 1e-13
 
@@ -53,7 +52,8 @@ def solve_cme(
             on it.
 
     Raises:
-        LimitError: Past the memory limit. Its `partial` is the solution at the times reached.
+        LimitError: Past the memory limit. Its `partial` is the solution at the output times
+            that were reached, and then at the time at which it stopped.
         Error: If the model is not a Markov chain on its counts, or reaches a state with a
             propensity that is negative or not finite.
 
@@ -92,56 +92,45 @@ def evolve(
         raise Error(f"tol must be at least {_LEAST_TOLERANCE:g}, as round-off is about that large.")
     limits = Limits(checked_memory(memory), most_states, seconds)
     chain = Chain(as_process(process), absorbing=absorbing, bounds=bounds)
+    given = None if start is None else checked_start(chain, start, limits)
     with ThreadPoolExecutor(threads) as pool, progress("Master equation", grid[-1]) as report:
         march = March(chain, grid, tol, limits, pool, threads)
         try:
-            given = None if start is None else checked_start(chain, start, limits)
             march.run(given, report)
-        except (LimitError, MemoryError) as error:
-            need = str(error) if isinstance(error, LimitError) else "more memory than is free"
-            message = _limit_message(chain, march, grid, need)
-            partial = _course(chain, march, tol) if march.distributions else None
-            error.__traceback__ = None  # its frames hold the large arrays
+        except LimitError as error:
+            need = str(error)
+        except MemoryError:
+            need = "more memory than is free"
         else:
-            course = _course(chain, march, tol)
-            _warn_of_excess(course, march, tol, 0.0 if given is None else 1 - given[1].sum())
+            course = march.outputs.course(tol)
+            _warn_of_excess(
+                course, tol, march.escaped, 0.0 if given is None else 1 - given[1].sum()
+            )
             return course
-    del march
-    raise LimitError(message, partial)
+    # Out here, no traceback holds on to the large arrays.
+    states = march.give_up()
+    partial = march.outputs.course(tol) if len(march.outputs) else None
+    raise LimitError(_limit_message(chain, march.moment.time, grid, states, need), partial)
 
 
-def _course(chain: Chain, march: March, tol: float) -> DistributionCourse:
-    settings = recorded(
-        model=chain.process.model.id,
-        method=", ".join(march.methods) or "uniformization",
-        tol=tol,
-        certified=march.certified,
-        most_states=max(march.most_states, *(len(d.states) for d in march.distributions)),
-    )
-    for distribution in march.distributions:
-        distribution.settings = settings
-    bounds = np.array(march.error_bounds[: len(march.distributions)])
-    return DistributionCourse(march.distributions, bounds, march.certified, settings)
-
-
-def _limit_message(chain: Chain, march: March, times: Floats, need: str) -> str:
+def _limit_message(chain: Chain, reached: float, times: Floats, states: int, need: str) -> str:
     advice = "a shorter time, a larger tol, "
     if "memory" in need:
         advice += "fewer output times, " if len(times) > 2 else ""
-        advice += "more memory (memory='16 GB' or --memory), "
+        advice += "a higher limit (memory='16 GB', or --memory), "
     return (
-        f"{chain.process.label}: the master equation reached time {march.time:.4g} of "
-        f"{times[-1]:g}, with {len(march.space):,} states, and needs {need} to go on. Try {advice}"
-        "or simulate. The error's `partial` holds the solution at the output times reached."
+        f"{chain.process.label}: the master equation reached time {reached:.4g} of {times[-1]:g}, "
+        f"with {counted(states, 'state')}, and needs {need} to go on. Try {advice}or simulate. "
+        "The error's `partial` holds the solution so far."
     )
 
 
-def _warn_of_excess(course: DistributionCourse, march: March, tol: float, missing: float) -> None:
+def _warn_of_excess(course: DistributionCourse, tol: float, escaped: float, missing: float) -> None:
     worst = course.error_bound.max()
     if worst > tol:
         cause = "round-off has added up over many steps. Ask for a larger tol"
-        if march.escaped > worst - tol:
-            cause = f"a probability of {march.escaped:.2g} passed the bounds. Raise or drop them"
+        if escaped > (worst - tol) / 2:
+            cause = f"a probability of {escaped:.2g} passed the bounds. Raise or drop them"
         elif missing > (worst - tol) / 2:
             cause = f"the start lacks a probability of {missing:.2g}"
         warn(f"{course.process.label}: the error bound is {worst:.2g}, above tol, as {cause}.")

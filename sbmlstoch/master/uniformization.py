@@ -35,6 +35,8 @@ class Uniformization:
         self._strictness = 0.01
         """The threshold, relative to the loss that each term may have."""
         self._first_size = self._last_size = 0
+        self.rate = 0.0
+        """Of the last window."""
         self.work = 0.0
         """The multiplications so far."""
 
@@ -63,7 +65,7 @@ class Uniformization:
             self._steer_threshold(loss / aim, accepted)
             if accepted:
                 self._headroom = min(1.02 * wanted / base, 3.0) if base else 1.25
-                self._last_size = len(space)
+                self._last_size, self.rate = len(space), rate
                 return Window("uniformization", end, sums)
 
     @staticmethod

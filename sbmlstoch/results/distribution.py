@@ -126,7 +126,7 @@ class Distribution(Result):
         return plot_joint(self, first, second)
 
     def to_dataframe(self) -> "DataFrame":
-        """A row for each state: its species and variables, and in the last column its probability."""
+        """A row for each state: its species and variables, and last its probability."""
         import pandas as pd
 
         columns = {id: self._column(id) for id in self.ids}
@@ -139,11 +139,11 @@ class Distribution(Result):
         values = np.reshape([self[id] for id in self.ids], (len(self.ids), len(self.states)))
         arrays = {
             "probability": ("state", self.probabilities),
-            "value": (("id", "state"), values),
-            "mean": ("id", [self.mean(id) for id in self.ids]),
-            "std": ("id", [self.std(id) for id in self.ids]),
+            "value": (("variable", "state"), values),
+            "mean": ("variable", [self.mean(id) for id in self.ids]),
+            "std": ("variable", [self.std(id) for id in self.ids]),
         }
-        return xr.Dataset(arrays, {"id": list(self.ids)}, dict(self.settings))
+        return xr.Dataset(arrays, {"variable": list(self.ids)}, dict(self.settings))
 
     def to_dict(self) -> dict[str, Any]:
         histograms = {id: self.histogram(id) for id in self.ids}
@@ -171,7 +171,7 @@ class Distribution(Result):
             values, probabilities = self.histogram(id)
             mode = values[probabilities.argmax()] if len(values) else None
             rows.append((id, self.mean(id), self.std(id), mode))
-        return Table(("id", "mean", "std", "most likely"), rows)
+        return Table(("variable", "mean", "std", "most likely"), rows)
 
     @functools.cached_property
     def _possible(self) -> slice | Integers:

@@ -137,12 +137,12 @@ class DistributionCourse(Result):
             for row, (values, probabilities) in zip(rows, own, strict=True):
                 row[np.searchsorted(counts, values)] = probabilities
         arrays = {
-            "mean": (("id", "time"), np.reshape([self.mean(id) for id in self.ids], shape)),
-            "std": (("id", "time"), np.reshape([self.std(id) for id in self.ids], shape)),
+            "mean": (("variable", "time"), np.reshape([self.mean(id) for id in self.ids], shape)),
+            "std": (("variable", "time"), np.reshape([self.std(id) for id in self.ids], shape)),
             "marginal": (("species", "time", "count"), marginals),
             "error_bound": ("time", self.error_bound),
         }
-        labels = {"id": list(self.ids), "species": list(species), "time": self.times}
+        labels = {"variable": list(self.ids), "species": list(species), "time": self.times}
         return xr.Dataset(arrays, {**labels, "count": counts.astype(np.int64)}, dict(self.settings))
 
     def to_dict(self) -> dict[str, Any]:

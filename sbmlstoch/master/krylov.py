@@ -1,0 +1,107 @@
+"""The exponential of a stiff generator, in a shift-and-invert Krylov space.
+
+The work does not grow with the fastest rate (van den Eshof and Hochbruck 2006). The error is
+estimated from the change that the last basis vectors make.
+"""
+
+import numpy as np
+from scipy.linalg import expm
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.display import spaced_indices
+from sbmlstoch.master.budget import Budget
+from sbmlstoch.master.longrun.iteration import NotConverged
+from sbmlstoch.master.resolvent import Resolvent
+from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.windows import Attempt, FixedSets
+
+_MOST_VECTORS = 60
+_VECTORS_BETWEEN_TESTS = 3
+_SHIFTS_PER_WINDOW = 20
+_WORST_CONDITION = 1e3
+_WORK_OF_WINDOW = 2e7
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Krylov(FixedSets):
+    method = "Krylov"
+
+    def __init__(self, budget: Budget) -> None:
+        super().__init__(budget)
+        self.work = 0.0
+        """The multiplications so far, or what takes as long."""
+
+    def _prepare(self, space: StateSpace, start: float, end: float) -> None:
+        """The rates are the same in every window."""
+
+    def _attempt(
+        self, space: StateSpace, probabilities: Floats, start: float, times: Floats, allowed: float
+    ) -> Attempt | None:
+        space.set_overhead(8 * (_MOST_VECTORS + 40 + 2 * len(times)), 100)
+        spans, outflow = times - start, space.outflow()
+        shift = spans[-1] / _SHIFTS_PER_WINDOW
+        resolvent = Resolvent(space, outflow, shift, 0.1 * allowed / _SHIFTS_PER_WINDOW)
+        try:
+            found = _arnoldi(resolvent, probabilities, spans / shift, allowed)
+        except NotConverged:
+            found = None
+        self.work += resolvent.work + _WORK_OF_WINDOW
+        if found is None:
+            return None
+        basis, hessenberg, estimate = found
+        solution = _coordinates(hessenberg, spans / shift)[0] @ basis
+        within = _coordinates(hessenberg, _SHIFTS_PER_WINDOW * np.array([0.2, 0.5, 0.8, 1]))[0]
+        return Attempt(solution, estimate, spans[-1] * outflow * np.abs(within @ basis).mean(0))
+
+
+def _arnoldi(
+    resolvent: Resolvent, probabilities: Floats, spans: Floats, allowed: float
+) -> tuple[Floats, Floats, float] | None:
+    """A basis that starts with the probabilities, the resolvent in it, and the error estimate."""
+    tested = spans[sorted({*range(min(3, len(spans))), *spaced_indices(len(spans), 4)})]
+    tested = np.append(tested, spans[-1] / 2)
+    norm = float(np.linalg.norm(probabilities))
+    basis = np.empty((_MOST_VECTORS + 1, len(probabilities)))
+    hessenberg = np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
+    basis[0] = probabilities / norm
+    earlier = np.full((len(tested), 1), np.inf)
+    for size in range(1, _MOST_VECTORS + 1):
+        vector = resolvent(basis[size - 1])
+        for _ in range(2):  # twice is enough to keep the basis orthogonal
+            overlaps = basis[:size] @ vector
+            vector -= overlaps @ basis[:size]
+            hessenberg[:size, size - 1] += overlaps
+        rest = hessenberg[size, size - 1] = np.linalg.norm(vector)
+        complete = rest < 10 * _EPSILON
+        if complete or size % _VECTORS_BETWEEN_TESTS == 0:
+            coordinates, round_off = _coordinates(hessenberg[:size, :size], tested)
+            with np.errstate(all="ignore"):
+                change = coordinates - np.pad(earlier, ((0, 0), (0, size - earlier.shape[1])))
+                estimate = 0.0 if complete else norm * np.abs(change @ basis[:size]).sum(1).max()
+            if estimate + round_off + resolvent.error * spans[-1] <= allowed + 100 * _EPSILON:
+                estimate += round_off + resolvent.error * spans[-1]
+                basis[:size] *= norm
+                return basis[:size], hessenberg[:size, :size], float(estimate)
+            if complete:
+                break
+            earlier = coordinates
+        basis[size] = vector / rest
+    return None
+
+
+def _coordinates(hessenberg: Floats, spans: Floats) -> tuple[Floats, float]:
+    """The first column of exp(span (I - H^-1)) for each span, and about its round-off."""
+    first = np.eye(len(hessenberg))[0]
+    with np.errstate(all="ignore"):
+        values, vectors = np.linalg.eig(hessenberg)
+        if (condition := np.linalg.cond(vectors)) < _WORST_CONDITION:
+            # A value that is 0 up to round-off stands for a mode that dies at once.
+            rates = np.where(np.abs(values) < 1e-13, -1e13, 1 - 1 / values)
+            modes = np.exp(np.outer(spans, rates)) * np.linalg.solve(vectors, first)
+            return (modes @ vectors.T).real, float(_EPSILON * condition)
+        try:
+            generator = np.eye(len(first)) - np.linalg.inv(hessenberg)
+        except np.linalg.LinAlgError:
+            return np.full((len(spans), len(first)), np.nan), np.inf
+        columns = np.array([expm(span * generator)[:, 0] for span in spans])
+    return columns, float(_EPSILON * spans.max() * np.linalg.norm(generator, 1))

@@ -1,0 +1,83 @@
+"""The distributions that a solver keeps, with their error bounds."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.events import Moment
+from sbmlstoch.master.limits import Limits
+from sbmlstoch.results.distribution import Distribution
+from sbmlstoch.results.distribution_course import DistributionCourse
+from sbmlstoch.results.result import recorded
+
+_BYTES_PER_OUTPUT = 600
+
+
+class Outputs:
+    def __init__(self, chain: Chain, limits: Limits) -> None:
+        self._chain, self._limits = chain, limits
+        self._moving = {
+            id: place
+            for place, id in enumerate(chain.layout)
+            if id not in chain.variables and id not in chain.process.constants
+        }
+        self._kept: list[tuple[Distribution, float]] = []
+        self._methods: dict[str, None] = {}
+        self._estimate, self._most_states = 0.0, 0
+        self.certified = True
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def note_window(self, method: str, estimate: float | None, states: int) -> None:
+        self._methods[method] = None
+        self._most_states = max(self._most_states, states)
+        self._estimate += estimate or 0.0
+        self.certified &= estimate is None
+
+    def keep(
+        self, times: Floats, states: Floats, rows: Floats, moment_at: Callable[[float], Moment]
+    ) -> None:
+        """Keep a row of probabilities for each time. They share one list of states."""
+        chain = self._chain
+        wanted = rows.any(axis=0) & ~chain.holds(chain.outside, states)
+        kept = _compact(states[wanted])
+        self._limits.kept += kept.nbytes + len(rows) * (8 * len(kept) + _BYTES_PER_OUTPUT)
+        self._most_states = max(self._most_states, len(kept))
+        for time, row in zip(times.tolist(), rows, strict=True):
+            values = moment_at(time).values if self._moving else row
+            distribution = Distribution(
+                chain.process,
+                kept,
+                row[wanted],
+                variables=chain.variables,
+                time=time,
+                values={id: float(values[place]) for id, place in self._moving.items()},
+            )
+            missing = max(1 - float(distribution.probabilities.sum()), 0.0)
+            # An integrator's error may add probability, and so hide as much of what is missing.
+            self._kept.append((distribution, missing + 2 * self._estimate))
+
+    def course(self, tol: float) -> DistributionCourse:
+        settings = recorded(
+            model=self._chain.process.model.id,
+            method=", ".join(self._methods) or "uniformization",
+            tol=tol,
+            certified=self.certified,
+            most_states=self._most_states,
+        )
+        distributions, bounds = zip(*self._kept, strict=True)
+        for distribution in distributions:
+            distribution.settings = settings
+        return DistributionCourse(distributions, np.array(bounds), self.certified, settings)
+
+
+def _compact(states: Floats) -> NDArray[Any]:
+    """The states as small integers, if that is what they are."""
+    with np.errstate(invalid="ignore"):
+        whole = states.astype(np.int32)
+    return whole if (whole == states).all() else states

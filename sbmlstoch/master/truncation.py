@@ -1,0 +1,71 @@
+"""The master equation on the states within given bounds, as a sparse matrix."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sbmlstoch.errors import Error, LimitError, listing
+from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.limits import Limits, Memory, checked_memory
+from sbmlstoch.master.space import StateSpace
+from sbmlstoch.model.model import Model
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.process.reading import as_process
+from sbmlstoch.results.truncation import Truncation
+
+_BYTES_PER_JUMP = 50
+
+
+def truncate(
+    process: JumpProcess | Model, bounds: Mapping[str, int], *, memory: Memory = None
+) -> Truncation:
+    """The states that the start can reach without passing the bounds, and their generator.
+
+    Args:
+        process: A jump process, or a model to be read with the defaults. Its rates must not depend
+            on time.
+        bounds: The largest count of each species that has no limit of its own.
+        memory: The limit, as for `solve_cme`.
+
+    >>> import sbmlstoch as ss
+    >>> truncation = ss.truncate(ss.load("birth_death"), {"M": 2})
+    >>> truncation.states.tolist()
+    [[0], [1], [2]]
+    >>> truncation.generator.toarray().tolist()
+    [[-10.0, 1.0, 0.0], [10.0, -11.0, 2.0], [0.0, 10.0, -12.0]]
+    """
+    chain = Chain(as_process(process), bounds=bounds)
+    label, width = chain.process.label, len(chain.variables)
+    if not chain.autonomous:
+        raise Error(
+            f"{label}: its rates or events depend on time, so it has no single generator. "
+            "Use solve_cme with bounds."
+        )
+    start, _ = chain.start()
+    if chain.holds(chain.outside, start).any():
+        state = listing(f"{id} = {start[0, chain.variables.index(id)]:g}" for id in bounds)
+        raise Error(f"{label}: the start, with {state}, is not within the bounds. Raise them.")
+    try:
+        space = StateSpace(chain, start, Limits(checked_memory(memory)))
+        space.set_overhead(8 * (3 * width + 8), _BYTES_PER_JUMP)
+        space.expand(layers=None)
+        states = space.states[~chain.holds(chain.outside, space.states)]
+        space.reset(states[np.lexsort(states.T[::-1])] if width else states)
+    except LimitError as error:
+        free = [id for id in chain.process.species if id not in bounds]
+        advice = f"Bound {listing(free)} too, or lower" if free else "Lower"
+        raise LimitError(
+            f"{label}: the states within these bounds need {error}. {advice} the bounds, or use "
+            "solve_cme, which keeps only the likely states."
+        ) from None
+    initial = np.zeros(len(space))
+    initial[space.find(start)] = 1.0
+    whole = chain.variables == chain.process.species
+    return Truncation(
+        chain.process,
+        chain.variables,
+        space.states.astype(np.int64 if whole else float),
+        space.generator(),
+        space.outflow(),
+        initial,
+    )
