@@ -13,6 +13,7 @@ _ASCII_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketra
     {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "}
 )
 _LONGEST_NUMBER = 64
+_FRACTION = re.compile(r"(\d{1,15}) ?/ ?([1-9]\d{0,14})", re.ASCII)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -54,7 +55,13 @@ def _value(pattern: re.Pattern[str], text: str, thousands: str) -> float | None:
 
 
 def is_number(cell: Cell) -> bool:
-    return readings(cell) != (None, None)
+    return readings(cell) != (None, None) or fraction(cell) is not None
+
+
+def fraction(cell: Cell) -> float | None:
+    """The value of a cell like 1/3."""
+    found = _FRACTION.fullmatch(cell) if isinstance(cell, str) else None
+    return int(found[1]) / int(found[2]) if found else None
 
 
 def is_missing(cell: Cell) -> bool:

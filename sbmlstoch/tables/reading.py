@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,8 @@ from sbmlstoch.tables.files import Sheet, read_sheet
 from sbmlstoch.tables.layout import header_and_body
 from sbmlstoch.tables.table import Column, Table
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-Source: TypeAlias = "str | os.PathLike[str] | DataFrame | Mapping[str, ArrayLike] | ArrayLike"
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, ArrayLike] | ArrayLike
+"""A path, columns by name, or an array of rows, which may be a DataFrame."""
 
 
 def read_table(source: Source, name: str = "the table") -> Table:
@@ -46,6 +44,7 @@ def _from_sheet(sheet: Sheet) -> Table:
         [row.number for row in body],
         sheet.delimiter,
         sheet.guessed_encoding,
+        first_column=columns[0] + 1,
     )
 
 

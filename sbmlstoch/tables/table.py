@@ -10,12 +10,11 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import Error, listing, warn
-from sbmlstoch.tables.cells import Cell, Readings, as_text, is_missing, readings
+from sbmlstoch.tables.cells import Cell, Readings, as_text, fraction, is_missing, readings
 
 Column = Sequence[Cell] | Floats
 
 _WITH_UNIT = re.compile(r"(.*?\S) ?[(\[]([^()\[\]]+)[)\]]")
-_FRACTION = re.compile(r"(\d{1,15}) ?/ ?([1-9]\d{0,14})", re.ASCII)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +28,15 @@ class Table:
     row_numbers: Sequence[int]
     delimiter: str | None = None
     guessed_encoding: str | None = None
+    first_column: int = 1
+    """The number of the first column in the file, where there is a margin before it."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is, in the words of a message."""
-        name = repr(self.columns[column]) if self.columns[column] else column + 1
+        name = repr(self.columns[column]) if self.columns[column] else column + self.first_column
         return f"{self.label}, row {self.row_numbers[row]}, column {name}"
 
     def find(self, *names: str) -> int | None:
@@ -65,8 +66,8 @@ class Table:
         values: dict[Cell, float] = {}
         for row, cell in enumerate(cells):
             if cell not in values and not is_missing(cell):
-                ratio = _FRACTION.fullmatch(cell) if fractions and isinstance(cell, str) else None
-                values[cell] = int(ratio[1]) / int(ratio[2]) if ratio else self._number(row, column)
+                ratio = fraction(cell) if fractions else None
+                values[cell] = self._number(row, column) if ratio is None else ratio
         return np.array([values.get(cell, math.nan) for cell in cells], dtype=float)
 
     def _matches(self, names: Sequence[str]) -> dict[str, list[int]]:
@@ -80,8 +81,8 @@ class Table:
             meant = alike.get(header.casefold(), [])
             if header not in meant and len(meant) > 1:
                 raise Error(
-                    f"{self.label}, column {column + 1}: {header!r} could be any of "
-                    f"{listing(meant)}. Spell it as the one that is meant."
+                    f"{self.label}, column {column + self.first_column}: {header!r} could be "
+                    f"any of {listing(meant)}. Spell it as the one that is meant."
                 )
             if meant:
                 found.setdefault(header if header in meant else meant[0], []).append(column)
@@ -90,9 +91,10 @@ class Table:
     def _only(self, name: str, columns: list[int]) -> int:
         exact = [column for column in columns if self.columns[column] == name]
         if len(columns) > 1 and len(exact) != 1:
+            numbers = listing(column + self.first_column for column in columns)
             raise Error(
-                f"{self.label}: columns {listing(column + 1 for column in columns)} all stand for "
-                f"{name!r}. Keep one, or put repeated measurements in further rows."
+                f"{self.label}: columns {numbers} all stand for {name!r}. "
+                "Keep one, or put repeated measurements in further rows."
             )
         column = (exact or columns)[0]
         if (header := self.columns[column]).casefold() != name.casefold():

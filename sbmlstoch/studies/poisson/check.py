@@ -33,7 +33,7 @@ def check_poisson(
     runs: int = 0,
     time: float | None = None,
     seed: Seed = None,
-    max_seconds: float | None = None,
+    seconds: float | None = None,
 ) -> PoissonCheck:
     """Decide whether the stationary distribution is a product of Poissons, and verify it.
 
@@ -48,7 +48,7 @@ def check_poisson(
         time: How long the runs last. The default is about 20 relaxation times where the product
             form holds, and otherwise the model's horizon.
         seed: The seed of the runs.
-        max_seconds: The time that the numerical solution may take; 0 leaves it out. The default
+        seconds: The time that the numerical solution may take; 0 leaves it out. The default
             is 30 to verify a product form, and 3 to describe any other law.
 
     >>> import sbmlstoch as ss
@@ -59,8 +59,8 @@ def check_poisson(
     tol, runs = checked_positive("tol", tol, below=1), checked_whole("runs", runs, least=0)
     time = None if time is None else checked_positive("time", time)
     drawn_seed = checked_seed(seed)
-    if max_seconds not in (None, 0, math.inf):
-        max_seconds = checked_positive("max_seconds", max_seconds)
+    if seconds not in (None, 0, math.inf):
+        seconds = checked_positive("seconds", seconds)
     if time and not runs:
         raise Error("time says how long the simulated runs last, so it needs runs too.")
     process = as_process(process)
@@ -68,9 +68,9 @@ def check_poisson(
     law, notes = _law(process, verdict), list(verdict.notes)
     if runs and not time:
         time = _default_time(process, law)
-    if max_seconds is None:
-        max_seconds = _SECONDS_TO_VERIFY if law else _SECONDS_FOR_EXTRAS
-    numerical = _numerical(process, law, tol, max_seconds, notes)
+    if seconds is None:
+        seconds = _SECONDS_TO_VERIFY if law else _SECONDS_FOR_EXTRAS
+    numerical = _numerical(process, law, tol, seconds, notes)
     ensemble = _ensemble(process, time, runs, drawn_seed) if time else None
     distance = p_value = None
     try:
@@ -81,7 +81,7 @@ def check_poisson(
         notes.append(str(error))
     check = PoissonCheck(
         verdict,
-        species=process.species,
+        ids=process.species,
         distribution=law,
         numerical=numerical,
         distance=distance,
@@ -130,7 +130,7 @@ def _numerical(
     except LimitError:
         notes.append(
             f"{lacking}: the master equation is out of reach in {seconds:g} s and the memory at "
-            "hand. A larger max_seconds or tol may help."
+            "hand. More seconds or a larger tol may help."
         )
     except Error as error:
         notes.append(f"{lacking}: {str(error).removeprefix(f'{process.label}: ')}")

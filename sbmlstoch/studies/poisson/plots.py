@@ -9,7 +9,7 @@ import numpy as np
 from sbmlstoch import plotting
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import Error, unknown
-from sbmlstoch.results.distribution_plots import MOST_PANELS, bin_edges
+from sbmlstoch.results.distribution_plots import bin_edges
 from sbmlstoch.studies.poisson.counts import poisson_histogram
 from sbmlstoch.studies.poisson.result import PoissonCheck
 
@@ -20,20 +20,21 @@ if TYPE_CHECKING:
 Histogram = tuple[Floats, Floats]
 
 _DRAWS = 5_000
+_MOST_PANELS = 12
 _MOST_MARKERS = 60
 
 
 def plot_check(check: PoissonCheck, ids: Sequence[str]) -> "Figure":
-    for id in set(ids).difference(check.species):
-        raise unknown("species", id, check.species, str(check.settings["model"]))
-    drawable = check.species if check.ensemble else list(check.marginals)
+    for id in set(ids).difference(check.ids):
+        raise unknown("species", id, check.ids, str(check.settings["model"]))
+    drawable = check.ids if check.ensemble else list(check.marginals)
     if not drawable or not set(ids) <= set(drawable):
         raise Error(
             f"{check.settings['model']}: there is no stationary law to plot. "
             f"{' '.join(check.notes)} Pass runs and time to plot simulated runs instead."
         )
     varying = [id for id in drawable if id not in check.marginals or check.marginals[id].fano > 0]
-    ids = ids or (varying or drawable)[:MOST_PANELS]
+    ids = ids or (varying or drawable)[:_MOST_PANELS]
     samples = _samples(check, ids)
     figure, axes = plotting.panels(len(ids), columns=2 if len(ids) == 4 else 3)
     for id, panel in zip(ids, axes, strict=True):
@@ -49,7 +50,7 @@ def plot_check(check: PoissonCheck, ids: Sequence[str]) -> "Figure":
 def _samples(check: PoissonCheck, ids: Sequence[str]) -> dict[str, Floats]:
     if check.ensemble:
         return {id: check.ensemble[id][:, -1] for id in ids}
-    complete = len(check.marginals) == len(check.species)
+    complete = len(check.marginals) == len(check.ids)
     return check.distribution.sample(_DRAWS, seed=0) if check.distribution and complete else {}
 
 

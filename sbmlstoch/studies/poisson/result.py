@@ -36,6 +36,7 @@ class PoissonCheck(Result):
         product_form: Whether the process is mass action and complex balanced, so that the
             stationary law is a product of Poissons on the states that the start can reach.
         reasons: Why it is not, if it is not.
+        ids: The counted species.
         detailed_balanced: Whether each reaction is also balanced by its own reverse.
         deficiency: That of the channels that can fire.
         weakly_reversible: Whether each of them lies on a cycle.
@@ -51,7 +52,7 @@ class PoissonCheck(Result):
         self,
         verdict: Verdict,
         *,
-        species: tuple[str, ...],
+        ids: tuple[str, ...],
         distribution: ProductForm | None,
         numerical: "Distribution | None",
         distance: float | None,
@@ -65,7 +66,7 @@ class PoissonCheck(Result):
         self.detailed_balanced = bool(verdict.balance and verdict.balance.detailed)
         self.deficiency = verdict.network.deficiency
         self.weakly_reversible = not verdict.network.without_return
-        self.species, self.distribution, self.numerical = species, distribution, numerical
+        self.ids, self.distribution, self.numerical = ids, distribution, numerical
         self.distance, self.ensemble, self.p_value = distance, ensemble, p_value
         self.notes, self.settings = notes, settings
 
@@ -73,7 +74,7 @@ class PoissonCheck(Result):
     def marginals(self) -> Mapping[str, Marginal]:
         """Each species' `mean`, `fano` factor and `distance` to Poisson, where they are known."""
         found = {}
-        for id in self.species:
+        for id in self.ids:
             if law := self.distribution or self.numerical:
                 with suppress(LimitError):
                     found[id] = marginal_of(law, id)
@@ -105,15 +106,15 @@ class PoissonCheck(Result):
         """A row for each species: Poisson parameter, mean, Fano factor and distance to Poisson."""
         import pandas as pd
 
-        return pd.DataFrame({"species": self.species, **self._columns()})
+        return pd.DataFrame({"species": self.ids, **self._columns()})
 
     def to_xarray(self) -> "Dataset":
         import xarray as xr
 
         facts = {name: value + 0 for name, value in self._facts().items() if value is not None}
         return xr.Dataset(
-            {name: ("species", column) for name, column in self._columns().items()},
-            {"species": np.array(self.species, dtype=str)},
+            {name: ("variable", column) for name, column in self._columns().items()},
+            {"variable": np.array(self.ids, dtype=str)},
             {**self.settings, **facts},
         )
 
@@ -126,7 +127,7 @@ class PoissonCheck(Result):
             "conditions": self.distribution.conditions if self.distribution else None,
             "species": {
                 id: {name: column[row] for name, column in columns.items()}
-                for row, id in enumerate(self.species)
+                for row, id in enumerate(self.ids)
             },
             "disagreements": self.disagreements,
             "notes": self.notes,
@@ -140,9 +141,7 @@ class PoissonCheck(Result):
     def _columns(self) -> dict[str, Any]:
         parameters = self.distribution.parameters if self.distribution else {}
         unknown = Marginal(math.nan, math.nan, math.nan)
-        rows = [
-            (parameters.get(id, math.nan), *self.marginals.get(id, unknown)) for id in self.species
-        ]
+        rows = [(parameters.get(id, math.nan), *self.marginals.get(id, unknown)) for id in self.ids]
         return dict(zip(_COLUMNS, np.reshape(rows, (-1, len(_COLUMNS))).T, strict=True))
 
     def _blocks(self) -> Iterator[Block]:

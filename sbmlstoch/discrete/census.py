@@ -1,0 +1,128 @@
+"""A Leslie matrix from counts of age classes and of their young."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.discrete.inputs import check_not_negative, check_size, checked_names, position
+from sbmlstoch.errors import Error, listing
+from sbmlstoch.tables.matrix import TIME_HEADER, Matrix, are_years, read_matrix
+from sbmlstoch.tables.reading import Source
+
+_YOUNG = re.compile(r"(?:young|births|offspring)[ _](?:from|of|to|by)[ _](.+)", re.IGNORECASE)
+
+
+class _Series(NamedTuple):
+    """A row of values for each class, and a column for each census in the order of time."""
+
+    label: str
+    names: tuple[str, ...]
+    values: Floats
+
+
+def estimated_matrix(
+    counts: Source, young: Source | None, last_class_stays: bool
+) -> tuple[str, tuple[str, ...], Floats]:
+    """The name of the model, the names of its classes, and its matrix."""
+    census = _read(counts, "census")
+    census, births = _split(census) if young is None else (census, _read(young, "young"))
+    (size, times), label = census.values.shape, census.label
+    check_size(size)
+    names = checked_names(census.names, size, label)
+    if size < 2 or times < 2:
+        raise Error(f"{label} needs at least 2 classes and 2 censuses, not {size} and {times}.")
+    if births.values.shape[1] != times or len(births.values) > size:
+        raise Error(
+            f"{births.label} needs at most {size} classes with {times} censuses each, but has "
+            f"{len(births.values)} with {births.values.shape[1]}."
+        )
+    parents = [position(_parent(name), names, label) for name in births.names]
+    if len(set(parents)) < len(parents):
+        raise Error(f"{births.label} lists the young of one class twice. Add them up.")
+    matrix = np.zeros((size, size))
+    for parent, born in zip(
+        parents or range(size - len(births.values), size), births.values, strict=True
+    ):
+        matrix[0, parent] = _mean_ratio(born, census.values[parent], label, [names[parent]])
+    for older in range(1, size):
+        sources = [older - 1, older] if last_class_stays and older == size - 1 else [older - 1]
+        before = census.values[sources, :-1].sum(axis=0)
+        named = [names[source] for source in sources]
+        matrix[older, sources] = _mean_ratio(census.values[older, 1:], before, label, named)
+    return Path(label).name, names, matrix
+
+
+def _read(source: Source, name: str) -> _Series:
+    matrix = read_matrix(source, name)
+    check_not_negative(matrix)
+    names, times, values = matrix.row_names, matrix.column_names, matrix.values
+    if _has_a_row_a_census(matrix):
+        names, times, values = times, names, values.T
+    if (moments := _as_times(times)) is not None:
+        gaps = np.diff(np.sort(moments))
+        if not (gaps.all() and np.allclose(gaps, gaps[:1])):
+            raise Error(
+                f"{matrix.label}: the censuses must be one step apart, but are at "
+                f"{listing(times)}. Keep a stretch without gaps."
+            )
+        values = values[:, np.argsort(moments)]
+    return _Series(matrix.label, names, values)
+
+
+def _has_a_row_a_census(matrix: Matrix) -> bool:
+    """Whether the rows are times, or else only the columns have names and those are no times."""
+    if matrix.row_names:
+        timed = TIME_HEADER.fullmatch(matrix.corner) and _as_times(matrix.row_names) is not None
+        return bool(timed) or are_years(matrix.row_names)
+    if any(re.match(r"(class|age|stage)", name, re.IGNORECASE) for name in matrix.column_names):
+        return True
+    if not matrix.column_names or are_years(matrix.column_names):
+        return False
+    if _as_times(matrix.column_names) is None:
+        return True
+    if all(TIME_HEADER.match(name) for name in matrix.column_names):
+        return False
+    raise Error(
+        f"{matrix.label}: the columns {listing(matrix.column_names)} could be classes or censuses. "
+        "Add a first column, headed 'class' or 'year', that names the rows."
+    )
+
+
+def _as_times(texts: tuple[str, ...]) -> Floats | None:
+    """The one number in each text, as in `2001` or `year 3`."""
+    found = [re.fullmatch(r"[a-z_ ]*(\d{1,9}(?:\.\d+)?)", text, re.I | re.ASCII) for text in texts]
+    numbers = [float(match[1]) for match in found if match]
+    return np.array(numbers) if 0 < len(numbers) == len(texts) else None
+
+
+def _parent(name: str) -> str:
+    return found[1] if (found := _YOUNG.fullmatch(name)) else name
+
+
+def _split(census: _Series) -> tuple[_Series, _Series]:
+    """The counts of the classes, and the rows that count their young."""
+    is_young = np.array([_parent(name) != name for name in census.names], bool)
+    if not is_young.any():
+        raise Error(
+            f"{census.label} does not say how many young each class has. Pass young, or add "
+            "counts with names like 'young from adults' for the class 'adults'."
+        )
+    names = np.array(census.names)
+    classes, young = (
+        _Series(census.label, tuple(names[rows].tolist()), census.values[rows])
+        for rows in (~is_young, is_young)
+    )
+    return classes, young
+
+
+def _mean_ratio(made: Floats, makers: Floats, label: str, classes: list[str]) -> float:
+    """A census in which the classes are empty gives no ratio."""
+    if not makers.any() or made[makers == 0].any():
+        raise Error(
+            f"{label}: class {listing(classes)} is empty at census {makers.argmin() + 1}, so "
+            "its survival or its births cannot be estimated. Merge it with a neighbour."
+        )
+    return float(np.mean(made[makers > 0] / makers[makers > 0]))

@@ -1,0 +1,230 @@
+"""Populations in age classes."""
+
+import functools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.discrete.census import estimated_matrix
+from sbmlstoch.discrete.examples import LESLIE_MODELS
+from sbmlstoch.discrete.inputs import Given, given_matrix, position
+from sbmlstoch.discrete.matrix_model import MatrixModel
+from sbmlstoch.display import Block, Heading, counted
+from sbmlstoch.errors import Error, listing, warn
+from sbmlstoch.tables.reading import Source
+
+_ROUND_OFF = 1e-12
+
+
+class LeslieModel(MatrixModel):
+    """Age classes from the youngest on. Each step the population x becomes `matrix` @ x.
+
+    The first row holds the young born to each class. Below the diagonal is the share that survives
+    into the next class, and on it the share that survives and stays.
+
+    Args:
+        matrix: An array, a DataFrame, or a CSV, TSV or xlsx file; or the name of an example:
+            "harvest" or "birds".
+        states: The names of the classes. By default they are the table's, or else 1, 2, 3, ...
+
+    >>> model = LeslieModel([[1, 4], [0.5, 0]], ["young", "adult"])
+    >>> round(model.growth_rate, 9), model.stable_ages, round(model.doubling_time, 9)
+    (2.0, array([0.8, 0.2]), 1.0)
+    """
+
+    _description = ""
+
+    def __init__(self, matrix: Source, states: Sequence[str] | None = None) -> None:
+        given = given_matrix(matrix, states, LESLIE_MODELS)
+        _check_shape(given)
+        super().__init__(given.name, given.states, given.matrix.values)
+        self._description = given.description
+        self._check_survival()
+
+    @staticmethod
+    def from_census(
+        counts: Source, young: Source | None = None, *, last_class_stays: bool = True
+    ) -> "LeslieModel":
+        """Estimate each entry as the mean of its ratios over the censuses, which are a step apart.
+
+        Args:
+            counts: A row for each class and a column for each census; or a row for each census,
+                with a column that is headed `year` or `time`.
+            young: The young born to the classes at each census, in the same form. Rows without
+                names belong to the oldest classes. By default they are the rows of `counts` that
+                have names like `young from adults`.
+            last_class_stays: Whether the last class holds all older individuals. The last two
+                classes then share one rate of survival.
+
+        >>> counts = [[175, 237, 258, 311], [42, 59, 89, 92], [97, 104, 128, 145]]
+        >>> young = [[38, 47, 66, 74], [199, 211, 245, 293]]
+        >>> round(LeslieModel.from_census(counts, young).growth_rate, 4)
+        1.1946
+        """
+        model = object.__new__(LeslieModel)
+        MatrixModel.__init__(model, *estimated_matrix(counts, young, last_class_stays))
+        model._description = "Estimated from a census"
+        model._check_survival()
+        return model
+
+    @functools.cached_property
+    def growth_rate(self) -> float:
+        """The factor by which the population grows in each step, in the long run."""
+        return _growth_rate(self.matrix)
+
+    @property
+    def doubling_time(self) -> float:
+        """In steps; infinite for a population that does not grow."""
+        grows = self.growth_rate > 1 + _ROUND_OFF
+        return math.log(2) / math.log(self.growth_rate) if grows else math.inf
+
+    @property
+    def stable_ages(self) -> Floats:
+        """The shares of the classes that a step keeps; NaN if everyone is gone after some steps."""
+        if not self.growth_rate:
+            return np.full(len(self.states), np.nan)
+        room = self.growth_rate - _staying(self.matrix)
+        # A class that lasts as well as the whole grows outweighs all that are younger.
+        first = int(np.flatnonzero(room <= 0).max(initial=0))
+        with np.errstate(divide="ignore"):
+            ratios = np.log(np.diag(self.matrix, -1)[first:]) - np.log(room[first + 1 :])
+        logs = np.concatenate([np.full(first, -np.inf), [0], np.cumsum(ratios)])
+        return np.asarray(np.exp(logs - np.logaddexp.reduce(logs)))
+
+    def harvest(self, states: str | Iterable[str]) -> "Harvest":
+        """The share of these classes to take in each step, so that the population stays steady.
+
+        >>> round(LeslieModel("harvest").harvest(["3", "4"]).spared, 4)
+        0.4325
+        """
+        from scipy.optimize import brentq
+
+        names = (
+            list(states)
+            if isinstance(states, Iterable) and not isinstance(states, str)
+            else [states]
+        )
+        rows = sorted({position(name, self.states, self.name) for name in names})
+        if not rows:
+            raise Error(f"{self.name}: name at least one class to harvest.")
+        if self.growth_rate < 1 - _ROUND_OFF:
+            raise Error(
+                f"{self.name} shrinks even without a harvest: its growth rate is "
+                f"{self.growth_rate:.6g}."
+            )
+        if self.growth_rate <= 1 + _ROUND_OFF:
+            return Harvest(self, rows, 1.0)
+        if (least := _growth_rate(_thinned(self.matrix, rows, 0))) > 1:
+            raise Error(
+                f"{self.name} still grows by {least:.6g} a step if all of class "
+                f"{listing(self.states[row] for row in rows)} is taken. Add a younger class."
+            )
+        spared = brentq(
+            lambda s: _growth_rate(_thinned(self.matrix, rows, s)) - 1,
+            0,
+            1,
+            xtol=1e-300,
+            maxiter=2000,
+        )
+        return Harvest(self, rows, spared)
+
+    def _check_survival(self) -> None:
+        surviving = self.matrix[1:].sum(axis=0)
+        if (over := np.flatnonzero(surviving > 1 + _ROUND_OFF)).size:
+            warn(
+                f"{self.name}: the survival of class {self.states[over[0]]!r} is "
+                f"{surviving[over[0]]:.6g}, above 1. Unless others move in, check the numbers."
+            )
+
+    def _shares(self) -> Mapping[str, Floats]:
+        return {"stable ages": self.stable_ages}
+
+    def _facts(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("growth_rate", "doubling_time", "stable_ages")}
+
+    def _blocks(self) -> Iterator[Block]:
+        yield Heading(f"Leslie model {self.name}: {counted(len(self.states), 'class', 'classes')}")
+        facts = [f"{self._description}."] if self._description else []
+        rate = self.growth_rate
+        if not rate:
+            facts.append("No class renews itself, so the population dies out.")
+        elif math.isclose(rate, 1, rel_tol=1e-9):
+            facts.append("The growth rate is 1: the population is steady.")
+        else:
+            change, time = "doubles" if rate > 1 else "halves", math.log(2) / abs(math.log(rate))
+            facts.append(f"The growth rate is {rate:.7g}: it {change} in {time:.6g} steps.")
+        if rate and (period := int(np.isclose(abs(self.eigenvalues), rate, 1e-9, 0).sum())) > 1:
+            facts.append(f"The shares of the classes need not settle: {period} eigenvalues tie.")
+        yield " ".join(facts)
+        yield from self._tables()
+
+
+class Harvest(LeslieModel):
+    """A Leslie model in which, after each step, the share `taken` of some classes is removed.
+
+    Attributes:
+        harvested: The names of those classes.
+        spared: The share that is left, by which their rows of the matrix are multiplied.
+        taken: One minus that.
+    """
+
+    def __init__(self, model: LeslieModel, rows: list[int], spared: float) -> None:
+        MatrixModel.__init__(self, model.name, model.states, _thinned(model.matrix, rows, spared))
+        self.harvested = tuple(model.states[row] for row in rows)
+        self.spared, self.taken = float(spared), 1 - float(spared)
+        kind = "class" if len(rows) == 1 else "classes"
+        self._description = (
+            f"Of {kind} {listing(self.harvested)}, each step takes the share {self.taken:.6g} and "
+            f"spares {self.spared:.6g}"
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        own = {"harvested": self.harvested, "spared": self.spared, "taken": self.taken}
+        return own | super()._facts()
+
+
+def _staying(matrix: Floats) -> Floats:
+    """The diagonal, of which the first entry counts among the births."""
+    return np.append(0, np.diag(matrix)[1:])
+
+
+def _growth_rate(matrix: Floats) -> float:
+    """The largest eigenvalue, by bisection on the equation of Euler and Lotka.
+
+    At the rate r, the young of one newborn, each discounted by its time of birth, add up to 1.
+    Unlike a general eigenvalue solver, this keeps its accuracy for any number of classes.
+    """
+    staying = _staying(matrix)
+    with np.errstate(divide="ignore"):
+        births = np.log(matrix[0]) + np.append(0, np.cumsum(np.log(np.diag(matrix, -1))))
+    low, high = float(staying.max()), float(matrix.max()) * 3
+    if np.isinf(births).all():
+        return low
+    floor = low
+    while low < (rate := (low + high) / 2) < high:
+        young = np.logaddexp.reduce(births - np.cumsum(np.log(rate - staying)))
+        low, high = (rate, high) if young > 0 else (low, rate)
+    return low if low == floor else high
+
+
+def _thinned(matrix: Floats, rows: list[int], spared: float) -> Floats:
+    thinned = matrix.copy()
+    thinned[rows] *= spared
+    return thinned
+
+
+def _check_shape(given: Given) -> None:
+    values = given.matrix.values
+    allowed = np.eye(len(values), dtype=bool) | np.eye(len(values), k=-1, dtype=bool)
+    allowed[0] = True
+    for row, column in np.argwhere((values > 0) & ~allowed)[:1]:
+        fits_transposed = not values.T[~allowed].any()
+        advice = "Transpose the matrix." if fits_transposed else "List the youngest class first."
+        raise Error(
+            f"{given.matrix.place(row, column)}: {values[row, column]:g} has no place in a Leslie "
+            "matrix, which has births in its first row, and survival on and just below the "
+            f"diagonal. {advice}"
+        )

@@ -1,0 +1,164 @@
+"""A table as a matrix of numbers, with whatever names its rows and columns have."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import Error, listing, warn
+from sbmlstoch.tables.cells import as_text, is_number, is_text
+from sbmlstoch.tables.reading import Source, read_table
+from sbmlstoch.tables.table import Table
+
+TIME_HEADER = re.compile(r"(year|time|census|step|date)s?", re.IGNORECASE)
+_CORNER = re.compile(
+    rf"|{TIME_HEADER.pattern}|(age|stage|state|name|row|index|id)s?|(age[ _]?)?(class(es)?|groups?)"
+    r"|(from|to)\b.*|unnamed: 0",
+    re.IGNORECASE,
+)
+_TOTALS = ("total", "sum")
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Names are empty tuples where the table has none. `corner` heads the names of the rows."""
+
+    values: Floats
+    row_names: tuple[str, ...]
+    column_names: tuple[str, ...]
+    corner: str
+    table: Table
+    sources: tuple[int, ...]
+    """The column of the table that each column comes from."""
+
+    @property
+    def label(self) -> str:
+        return self.table.label
+
+    def place(self, row: int, column: int) -> str:
+        return self.table.place(row, self.sources[column])
+
+
+def read_matrix(source: Source, name: str = "matrix", *, square: bool = False) -> Matrix:
+    """Read a matrix without missing values. Rows and columns of totals are left out.
+
+    The columns of a `square` one are put in the order of the rows, if both have the same names.
+
+    >>> matrix = read_matrix({"state": ["A", "B"], "B": [0, 1], "A": ["1/4", 2]}, square=True)
+    >>> matrix.row_names, matrix.values.tolist()
+    (('A', 'B'), [[0.25, 0.0], [2.0, 1.0]])
+    """
+    table = _with_numeric_header(read_table(source, name))
+    heading = _names_column(table)
+    if heading is not None:
+        kept = [row for row, text in enumerate(table.texts(heading)) if text.lower() not in _TOTALS]
+        table = _rows_of(table, kept)
+    rows = () if heading is None else tuple(table.texts(heading))
+    columns = [c for c in range(len(table.columns)) if c != heading and _holds_entries(table, c)]
+    if not (columns and len(table)):
+        raise Error(f"{table.label} has no column of numbers.")
+    if square:
+        columns = _aligned(table, rows, columns)
+    values = np.column_stack([table.numbers(column, fractions=True) for column in columns])
+    for row, column in np.argwhere(np.isnan(values))[:1]:
+        place = table.place(row, columns[column])
+        raise Error(f"{place}: the value is missing. Write 0 if the entry is zero.")
+    headers = tuple(table.columns[column] for column in columns)
+    if table.guessed_encoding and (odd := [n for n in rows or headers if not n.isascii()]):
+        warn(
+            f"{table.label} is not UTF-8, and was read as {table.guessed_encoding}. "
+            f"If the spelling of {listing(odd)} is wrong, save it as UTF-8."
+        )
+    corner = "" if heading is None else table.columns[heading]
+    return Matrix(values, rows, headers if any(headers) else (), corner, table, tuple(columns))
+
+
+def are_years(texts: Sequence[str]) -> bool:
+    years = [int(text) for text in texts if re.fullmatch(r"(18|19|20|21)\d\d", text, re.ASCII)]
+    return 1 < len(years) == len(texts) and set(np.diff(years)) in ({1}, {-1})
+
+
+def _are_positions(texts: Sequence[str]) -> bool:
+    return any(list(texts) == [str(n + first) for n in range(len(texts))] for first in (0, 1))
+
+
+def _with_numeric_header(table: Table) -> Table:
+    """The reader takes a header such as `class, 2001, 2002` for data; here it is recognised."""
+    if any(table.columns) or len(table) < 2:
+        return table
+    top = [as_text(cells[0]) for cells in table.cells]
+    is_square = len(table) == len(top)
+    headed = (
+        (len(top) > 1 and top[0] != "" and _CORNER.fullmatch(top[0]))
+        or (top[0] == "" and all(top[1:]) and _labels(table.texts(0)[1:]))
+        or are_years(top)
+        or are_years(top[1:])
+        or (not is_square and _are_positions(top))
+    )
+    return replace(_rows_of(table, range(1, len(table))), columns=tuple(top)) if headed else table
+
+
+def _labels(texts: Sequence[str]) -> bool:
+    return any(map(is_text, texts)) or _are_positions(texts) or are_years(texts)
+
+
+def _names_column(table: Table) -> int | None:
+    """The column that names the rows: the first, if it is marked or spare, or else one of words."""
+    first = table.texts(0)
+    others = table.columns[1:]
+    marked = any(others) and _CORNER.fullmatch(table.columns[0]) and len(others) > 1
+    spare = len(others) == len(table) and _labels(first)
+    if spare or are_years(first) or (marked and (len(others) >= len(table) or _heads_list(table))):
+        return 0
+    return next((c for c in range(len(table.columns)) if _is_words(table, c)), None)
+
+
+def _heads_list(table: Table) -> bool:
+    """In a square table, a header such as `age` or `from A` may just as well name a state."""
+    return len(table.columns) != len(table) or bool(
+        TIME_HEADER.fullmatch(table.columns[0]) or _labels(table.texts(0))
+    )
+
+
+def _is_words(table: Table, column: int) -> bool:
+    cells = table.cells[column]
+    return not any(map(is_number, cells)) and any(map(is_text, cells))
+
+
+def _holds_entries(table: Table, column: int) -> bool:
+    header = table.columns[column]
+    is_blank = not header and all(cell == "" for cell in table.cells[column])
+    return not (is_blank or header.lower() in _TOTALS or _is_words(table, column))
+
+
+def _rows_of(table: Table, rows: Sequence[int]) -> Table:
+    if len(rows) == len(table):
+        return table
+    return replace(
+        table,
+        cells=tuple([cells[row] for row in rows] for cells in table.cells),
+        row_numbers=[table.row_numbers[row] for row in rows],
+    )
+
+
+def _aligned(table: Table, rows: Sequence[str], columns: list[int]) -> list[int]:
+    """The columns in the order of the rows. Further columns are passed over."""
+    found = {name: c for name, c in table.match(filter(None, rows)).items() if c in columns}
+    if rows and len(found) == len(rows):
+        return list(found.values())
+    if len(columns) != len(table):
+        lacking = [name for name in rows if name not in found]
+        hint = f" There is no column for {listing(lacking)}." if found and lacking else ""
+        raise Error(
+            f"{table.label} has {len(table)} rows and {len(columns)} columns of numbers, but must "
+            f"be square.{hint}"
+        )
+    for place, name in enumerate(rows):
+        if found.get(name, columns[place]) != columns[place]:
+            raise Error(
+                f"{table.place(place, found[name])}: {name!r} has another place among the rows "
+                "than among the columns, and the other names differ. Give both the same names."
+            )
+    return columns
