@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from llvmlite import ir
 
 from sbmlstoch.native.machine import MachineCode
-from sbmlstoch.native.values import FLOAT, INTEGER, POINTER, Value, constant, shaped
+from sbmlstoch.native.values import BOOLEAN, FLOAT, INTEGER, POINTER, Value, call, constant, shaped
 
 
 class Array:
@@ -29,10 +29,10 @@ class Array:
     def __setitem__(self, index: Value | int, value: Value) -> None:
         self.builder.store(value.code, self.address(index), align=8)
 
-    def current(self, index: int) -> Value:
-        """An entry that another thread may change at any time."""
-        loaded = self.builder.load_atomic(self.address(index), "monotonic", 8, typ=self.kind)
-        return Value(self.builder, loaded)
+    def copy(self, start: int, source: "Array", source_start: int, size: int) -> None:
+        """Overwrite `size` entries with those of another array."""
+        operands = [self.address(start), source.address(source_start), INTEGER(8 * size)]
+        call(self.builder, "llvm.memcpy.p0.p0.i64", ir.VoidType(), [*operands, BOOLEAN(0)])
 
 
 class Variable:
@@ -68,11 +68,10 @@ class Function:
         return constant(self.builder, number, kind, lanes)
 
     def scratch(self, size: int, kind: ir.Type = FLOAT) -> Array:
-        """An array of zeros on the stack, aligned for the widest vectors."""
+        """An array on the stack, aligned for the widest vectors."""
         with self.builder.goto_entry_block():
             place = self.builder.alloca(ir.ArrayType(kind, size))
             place.align = 64
-            self.builder.store(ir.Constant(place.allocated_type, None), place)
         place.type = POINTER
         return Array(Value(self.builder, place), kind)
 

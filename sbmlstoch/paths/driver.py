@@ -43,7 +43,7 @@ def gather(
 
             with submitter(executor) as submit:
                 _collect(_submitted(work, submit, None), _REMOTE_TASKS_AHEAD, _runs(work))
-        elif work := [each for each in work if not _done_at_once(*each)]:
+        elif work := [each for each in work if not _done_at_once(*each, seconds)]:
             with _threads(threads, seconds) as (submit, watch):
                 tasks = _submitted(work, submit, threads)
                 _collect(tasks, _TASKS_AHEAD * threads, _runs(work), watch)
@@ -52,12 +52,13 @@ def gather(
     return engines
 
 
-def _done_at_once(gathering: Gathering, engine: Engine) -> bool:
-    """Compile here, where Ctrl-C is heard, and spare a single short run the start of a thread.
+def _done_at_once(gathering: Gathering, engine: Engine, seconds: float) -> bool:
+    """Compile here, where Ctrl-C is heard, and spare a single run the start of a thread.
 
     An engine that is cancelled from the start works only until it first looks at the flag.
     """
-    job, cancelled = gathering.job, np.ones(1, np.int64)
+    patient = math.isinf(seconds) and getattr(engine, "hears_interrupts", False)
+    job, cancelled = gathering.job, np.array([not patient], np.int64)
     if job.runs == 1:
         return gathering.add(gathering.compute(engine, range(1), cancelled)) == 1
     engine.fill(Block.empty(job, 0, 0, len(METHODS[job.method].counters)), cancelled)

@@ -31,6 +31,11 @@ class Job:
     runs: int = 1000
     """How many are wanted in all. An engine may tune itself to this, but no path depends on it."""
 
+    @property
+    def foreseen(self) -> float:
+        """The time that each run is sure to have to reach."""
+        return float(self.times[-1]) if self.stop is None else 0.0
+
     @functools.cached_property
     def layout(self) -> tuple[str, ...]:
         """All stored values: the counts, then the others that vary, then the constants."""
@@ -80,7 +85,8 @@ class Block:
 class Engine(Protocol):
     """A method made ready for one job, by its module's `prepare(job)`.
 
-    One that works on many runs at once has an attribute `grain`: the least that fill it.
+    One that works on many runs at once has an attribute `grain`: the least that fill it. One whose
+    `fill` often returns to Python, where Ctrl-C is raised, has `hears_interrupts`.
     """
 
     @property

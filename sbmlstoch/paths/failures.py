@@ -5,12 +5,15 @@ from typing import Any
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import Error, LimitError
 from sbmlstoch.model.evaluation import evaluator
+from sbmlstoch.native.events import BAD_COUNT, event_error
 from sbmlstoch.paths.engine import Job
 
 LARGEST_COUNT = 2.0**53
 """From here on a float cannot count by ones, so a run that reaches it fails."""
 REVIEW_STEPS = 2**22
 """A run is tested with `runaway` at each multiple of this many steps, and at `max_steps`."""
+BAD_STATE, RUNAWAY = -1, -2
+"""Causes for `error_of`. Any other is the number of an event that assigned no valid count."""
 
 
 class RunFailure(Exception):
@@ -25,9 +28,20 @@ def runaway(steps: Any, pace: Any, time: Any, end: Any, max_steps: Any) -> Any:
     """Whether a run has used up its steps, or does not slow down and would need ten times more.
 
     `pace` is the present number of steps in a unit of time: the total propensity, or 1 / step.
+    `end` is `Job.foreseen`.
     This is plain arithmetic, so that numba and the vector engine can both compile it.
     """
     return (steps >= max_steps) | ((pace * time >= steps) & (pace * (end - time) > 10 * max_steps))
+
+
+def error_of(job: Job, cause: int, time: float, values: Floats, steps: float) -> Error:
+    if cause == RUNAWAY:
+        return too_many_steps(job, time, values, steps)
+    if cause != BAD_STATE:
+        return event_error(job.process.label, job.process.events[cause], BAD_COUNT, time)
+    if (values[: len(job.process.species)] >= LARGEST_COUNT).any():
+        return count_too_large(job, time, values)
+    return bad_propensity(job, time, values)
 
 
 def bad_propensity(job: Job, time: float, values: Floats) -> Error:

@@ -15,25 +15,33 @@ _PADDED = LANES + 8  # rows a multiple of 4,096 bytes apart would slow each othe
 
 
 class Order(IntEnum):
-    """The places in the array of integers that says what to do, and what came of it."""
+    """The places in the array of integers that says what to do, and what came of it.
 
-    SEED, FIRST, RUNS, TIMES, MAX_STEPS, FORESIGHT, DONE, FAILED, CAUSE = range(9)
+    Runs are counted from FIRST. END is their number, or else the first that has failed. BUSY is the
+    set of lanes with a run, and RESTARTED of those that have just begun one or met an event.
+    """
+
+    SEED, FIRST, TIMES, MAX_STEPS, FORESEEN, END = range(6)
+    NEXT_RUN, BUSY, RESTARTED, DONE, CAUSE = range(6, 11)
 
 
 class Kernel:
     """A function under construction, with what every part of it uses."""
 
-    def __init__(self, shape: Shape) -> None:
-        self.shape = shape
+    def __init__(self, shape: Shape, width: int) -> None:
+        self.shape, self.width = shape, width
         self.function = function = Function(*[POINTER] * 11)
         integers = (Array(argument, INTEGER) for argument in function.arguments[:4])
-        self.order, self.cancel, self.agenda, self.jumps = integers
+        self.order, self.memory, self.agenda, self.jumps = integers
         floats = (Array(argument) for argument in function.arguments[4:])
         self.data, self.initial, self.agenda_times, self.times, *results = floats
         self.records, self.stopped, self.wreck = results
+        self._rows: list[Array] = []
+        self._row_size = _PADDED if width > 1 else 1
 
         def row(kind: object = FLOAT) -> Array:
-            return function.scratch(_PADDED, kind)
+            self._rows.append(function.scratch(self._row_size, kind))
+            return self._rows[-1]
 
         self.values = {id: row() for id in shape.varying}
         self.stream = [row(INTEGER) for _ in range(4)]
@@ -45,6 +53,19 @@ class Kernel:
         self.horizon, self.review = row(), row()
         # Which run of the block it is, and its next places in `times` and in `agenda`.
         self.run, self.output, self.entry = row(INTEGER), row(INTEGER), row(INTEGER)
+
+    @property
+    def memory_size(self) -> int:
+        """Of the array in which the lanes rest between calls. It starts as zeros."""
+        return len(self._rows) * self._row_size
+
+    def wake(self) -> None:
+        for place, row in enumerate(self._rows):
+            row.copy(0, self.memory, place * self._row_size, self._row_size)
+
+    def rest(self) -> None:
+        for place, row in enumerate(self._rows):
+            self.memory.copy(place * self._row_size, row, 0, self._row_size)
 
     def emitter(self, first: Value, lanes: int = 1) -> Callable[[Expression], Value]:
         """Emits expressions in the present state of the lanes from `first` on."""

@@ -8,80 +8,75 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sbmlstoch.native.function import Function, Variable
+from sbmlstoch.native.function import Variable
 from sbmlstoch.native.values import INTEGER, Value
-from sbmlstoch.paths.failures import REVIEW_STEPS, runaway
+from sbmlstoch.paths.failures import BAD_STATE, REVIEW_STEPS, RUNAWAY, runaway
 from sbmlstoch.paths.vector import randomness
 from sbmlstoch.paths.vector.lanes import LANES, Kernel, Order
 from sbmlstoch.paths.vector.plan import Shape
 from sbmlstoch.paths.vector.step import Group
 
-BAD_STATE, RUNAWAY = -1, -2
-"""The causes of a failure. Any other is the number of an event that assigned no valid count."""
-_SWEEPS_BETWEEN_POLLS = 2**13
+_WORK_IN_A_CALL = 2**20
+_PROGRESS = Order.BUSY, Order.RESTARTED, Order.NEXT_RUN, Order.END
 
 
-def direct_method(shape: Shape, width: int) -> Function:
-    """The kernel that steps `width` lanes at a time."""
-    return _Runs(shape).written(width)
+class DirectMethod(Kernel):
+    """The kernel that steps `width` lanes at a time.
 
+    It returns after some milliseconds, so that Ctrl-C is heard, and goes on when called again.
+    """
 
-class _Runs(Kernel):
-    def __init__(self, shape: Shape) -> None:
-        super().__init__(shape)
-        self.zero = self.function.constant(0, INTEGER)
-        self.busy = Variable(self.zero)
-        self.restarted = Variable(self.zero)
-        self.next_run = Variable(self.zero)
-        self.end = Variable(self.order[Order.RUNS])  # or the first run that has failed
-
-    def written(self, width: int) -> Function:
+    def __init__(self, shape: Shape, width: int) -> None:
+        super().__init__(shape, width)
         function = self.function
-        usable = self.zero.like(-1 if width > 1 else 1)
-        cancelled = Variable(self.zero)
-        with function.repeating(lambda: self._has_work() & cancelled.get().equals(0)):
-            sweeps = Variable(self.zero)
-            with function.repeating(
-                lambda: self._has_work() & (sweeps.get() < _SWEEPS_BETWEEN_POLLS)
-            ):
-                self._refill(usable)
-                with function.each_bit(self._sweep_until_held(width, sweeps)) as lane:
-                    self._attend(lane)
-            cancelled.set(self.cancel.current(0))
+        self.zero = function.constant(0, INTEGER)
+        self.busy, self.restarted, self.next_run, self.end = (
+            Variable(self.order[place]) for place in _PROGRESS
+        )
+        self.sweeps = Variable(self.zero + _WORK_IN_A_CALL // (8 + len(shape.rates)))
+        self.wake()
+        with function.repeating(lambda: self._has_work() & (self.sweeps.get() > 0)):
+            self._refill()
+            with self._each_lane(self._sweep_until_held()) as lane:
+                self._attend(lane)
+        self.rest()
         self._report()
         function.leave()
-        return function
 
     def _has_work(self) -> Value:
         return self.busy.get().differs(0) | (self.next_run.get() < self.end.get())
 
-    def _sweep_until_held(self, width: int, sweeps: Variable) -> Value:
-        function, busy, held = self.function, self.busy.get(), Variable(self.zero)
-        with function.repeating(
-            lambda: held.get().equals(0) & (sweeps.get() < _SWEEPS_BETWEEN_POLLS)
-        ):
-            with self._each_group(width) as group:
+    def _sweep_until_held(self) -> Value:
+        busy, held = self.busy.get(), Variable(self.zero)
+        with self.function.repeating(lambda: held.get().equals(0) & (self.sweeps.get() > 0)):
+            with self._each_group() as group:
                 group.draw()
-            with self._each_group(width) as group:
+            with self._each_group() as group:
                 group.propose()
-            with self._each_group(width) as group:
+            with self._each_group() as group:
                 held.set(held.get() | (group.jump().packed() << group.first))
             held.set(held.get() & busy)
-            sweeps.set(sweeps.get() + 1)
+            self.sweeps.set(self.sweeps.get() - 1)
         return held.get()
 
     @contextmanager
-    def _each_group(self, width: int) -> Iterator[Group]:
+    def _each_group(self) -> Iterator[Group]:
         """A loop over the groups of lanes that have a run."""
-        if width == 1:
+        if (width := self.width) == 1:
             yield Group(self, self.zero, 1)
             return
         leaders = sum(1 << lane for lane in range(0, LANES, width))
         with self.function.each_bit(_spread_down(self.busy.get(), width) & leaders) as first:
             yield Group(self, first, width)
 
-    def _refill(self, usable: Value) -> None:
-        function = self.function
+    @contextmanager
+    def _each_lane(self, lanes: Value) -> Iterator[Value]:
+        with self.function.each_bit(lanes) as lane:
+            # With a constant index, the state of a single lane can live in registers.
+            yield lane if self.width > 1 else self.zero
+
+    def _refill(self) -> None:
+        function, usable = self.function, -1 if self.width > 1 else 1
 
         def vacant() -> Value:
             return ~self.busy.get() & usable
@@ -89,9 +84,10 @@ class _Runs(Kernel):
         with function.repeating(
             lambda: vacant().differs(0) & (self.next_run.get() < self.end.get())
         ):
-            self._begin(vacant().lowest_bit(), self.next_run.get())
+            lane = vacant().lowest_bit() if self.width > 1 else self.zero
+            self._begin(lane, self.next_run.get())
             self.next_run.set(self.next_run.get() + 1)
-        with function.each_bit(self.restarted.get()) as lane:
+        with self._each_lane(self.restarted.get()) as lane:
             if self.shape.timed:
                 self._carry_out_events(lane)
             self._look_ahead(lane)
@@ -190,8 +186,7 @@ class _Runs(Kernel):
         self.review[lane] = _least(self.steps[lane] + REVIEW_STEPS, most)
 
     def _review(self, lane: Value) -> None:
-        last = self.times[self.order[Order.TIMES] - 1]
-        end = self.order[Order.FORESIGHT].as_truth().select(last, 0.0)
+        end = self.order[Order.FORESEEN].recast()
         most = self.order[Order.MAX_STEPS].as_float()
         with self.function.when(
             runaway(self.steps[lane], self.total[lane], self.time[lane], end, most)
@@ -211,14 +206,17 @@ class _Runs(Kernel):
             self.order[Order.CAUSE] = run.like(cause)
             for place, row in enumerate([self.time, self.steps, *self.values.values()]):
                 self.wreck[place] = row[lane]
-            with self.function.each_bit(self.busy.get()) as other:
+            with self._each_lane(self.busy.get()) as other:
                 self.busy.set(self.busy.get() & ~((self.run[other] >= run).packed() << other))
 
     def _report(self) -> None:
         done = Variable(_least(self.next_run.get(), self.end.get()))
-        with self.function.each_bit(self.busy.get()) as lane:
+        with self._each_lane(self.busy.get()) as lane:
             done.set(_least(done.get(), self.run[lane]))
-        self.order[Order.DONE], self.order[Order.FAILED] = done.get(), self.end.get()
+        self.order[Order.DONE] = done.get()
+        progress = self.busy, self.restarted, self.next_run, self.end
+        for place, variable in zip(_PROGRESS, progress, strict=True):
+            self.order[place] = variable.get()
 
 
 def _bit(lane: Value) -> Value:

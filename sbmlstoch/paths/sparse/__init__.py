@@ -1,0 +1,1 @@
+"""The direct method for large networks, where a jump changes few of the propensities."""
