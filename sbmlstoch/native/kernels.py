@@ -32,6 +32,11 @@ def helper(function: F) -> F:
     return cast(F, register_jitable(_nrt=False, error_model="numpy")(function))
 
 
+def fused(function: F) -> F:
+    """A helper that is always written into its callers, and compiles faster than `inlined`."""
+    return cast(F, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function))
+
+
 def _compiled(function: F, **options: object) -> F:
     jit = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **options)
     try:
