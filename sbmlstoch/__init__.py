@@ -31,7 +31,8 @@ _PUBLIC = {
     "discrete.chain": ["MarkovChain"],
     "discrete.leslie": ["LeslieModel"],
     "studies.poisson": ["check_poisson"],
-    "studies.comparison": ["compare"],
+    "studies.comparison.compare": ["compare"],
+    "report.page": ["save_report"],
     "studies.fitting": ["fit"],
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

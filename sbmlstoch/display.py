@@ -64,13 +64,13 @@ def as_text(blocks: Iterable[Block]) -> str:
     for block in blocks:
         match block:
             case Heading(text):
-                parts += [_wrapped(text), "\n"]
+                parts += [wrapped(text), "\n"]
             case Bullets(items):
-                parts += ["\n".join(_wrapped(item, "- ", "  ") for item in items), "\n\n"]
+                parts += ["\n".join(wrapped(item, "- ", "  ") for item in items), "\n\n"]
             case Table():
                 parts += [_text_table(block), "\n\n"]
             case _:
-                parts += [_wrapped(block), "\n\n"]
+                parts += [wrapped(block), "\n\n"]
     return "".join(parts).rstrip()
 
 
@@ -104,9 +104,13 @@ def _tagged(tag: str, values: Iterable[object]) -> str:
     return "".join(f"<{tag}>{html.escape(_cell(value))}</{tag}>" for value in values)
 
 
-def _wrapped(text: str, first: str = "", later: str = "", width: int = WIDTH) -> str:
+def wrapped(text: str, first: str = "", later: str = "", width: int = WIDTH) -> str:
     return textwrap.fill(
-        _cell(text), width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+        _cell(text),
+        width,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_on_hyphens=False,
     )
 
 
@@ -138,8 +142,7 @@ def _text_panel(columns: list[list[object]], widths: list[int]) -> str:
     lines = []
     for row in zip(*columns, strict=True):
         cells = [
-            _wrapped(_cell(v), width=max(w, 1)).split("\n")
-            for v, w in zip(row, widths, strict=True)
+            wrapped(_cell(v), width=max(w, 1)).split("\n") for v, w in zip(row, widths, strict=True)
         ]
         for depth in range(max(map(len, cells))):
             pieces = (

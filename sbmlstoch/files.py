@@ -10,19 +10,30 @@ from pathlib import Path
 from sbmlstoch.errors import Error
 
 
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse a destination that cannot be written, before any work is spent on it."""
+    try:
+        target = Path(path).expanduser().resolve()
+        if target.is_dir():
+            raise Error(f"{path}: this is a folder. Name a file.")
+        if not target.parent.is_dir():
+            raise Error(f"{path}: there is no folder {str(Path(path).parent)!r}. Make it first.")
+        if not os.access(target if target.exists() else target.parent, os.W_OK):
+            raise Error(f"{path}: the {'file' if target.exists() else 'folder'} is read-only.")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A draft to write, with the same suffix, which takes the place of `path` when all went well."""
+    check_writable(path)
     try:
         target = Path(path).expanduser()
         if target.exists() and not target.is_file():
-            yield target  # a device or a pipe must stay one, and a folder fails on its own
+            yield target  # a device or a pipe must stay one
             return
         target = target.resolve()
-        if target.exists() and not os.access(target, os.W_OK):
-            raise Error(f"{path}: the file is read-only.")
-        if not target.parent.is_dir():
-            raise Error(f"{path}: there is no folder {str(Path(path).parent)!r}. Make it first.")
         draft = target.with_name(f".{secrets.token_hex(8)}{target.suffix}")
         try:
             yield draft
@@ -34,4 +45,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise Error(f"{path}: the file cannot be written: {error.strerror or error}.") from None
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: str | os.PathLike[str], error: OSError) -> Error:
+    return Error(f"{path}: the file cannot be written: {error.strerror or error}.")

@@ -1,1 +1,1 @@
-"""The sbmlstoch command."""
+"""The sbmlstoch command: a thin layer that imports the solvers only when a command runs."""

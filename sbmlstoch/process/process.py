@@ -140,14 +140,35 @@ class JumpProcess(Displayed):
             f"{self.label}: the propensity of reaction {reaction!r} is {value:g}{where}. {advice}"
         )
 
+    def to_dict(self) -> dict[str, Any]:
+        """The reading in plain values, ready for JSON."""
+        return {
+            "model": self.model.id,
+            "molecules_per_unit": self.molecules_per_unit,
+            "start": {id: int(self.initial[id]) for id in self.species},
+            "channels": [
+                {
+                    "id": channel.id,
+                    "reactants": dict(channel.reactants),
+                    "products": dict(channel.products),
+                    "propensity": str(channel.law),
+                }
+                for channel in self.channels
+            ],
+            "decisions": list(self.decisions),
+        }
+
+    def _channel_table(self) -> Table:
+        rows = [(channel.id, channel.equation, str(channel.law)) for channel in self.channels]
+        return Table(("channel", "jump", "propensity"), rows)
+
     def _blocks(self) -> Iterator[Block]:
         sizes = (
             counted(len(self.species), "species", "species"),
             counted(len(self.channels), "channel"),
         )
         yield Heading(f"Jump process of {self.model.id}: {', '.join(sizes)}")
-        rows = [(channel.id, channel.equation, str(channel.law)) for channel in self.channels]
-        yield Table(("channel", "jump", "propensity"), rows)
+        yield self._channel_table()
         yield "Start: " + ", ".join(f"{id} = {self.initial[id]:.0f}" for id in self.species)
         yield Heading("Decisions")
         yield Bullets(self.decisions)

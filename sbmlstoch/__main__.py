@@ -1,0 +1,3 @@
+from sbmlstoch.cli.main import main
+
+main()

@@ -1,0 +1,66 @@
+"""Commands that show or convert a model without solving it."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import sbmlstoch as ss
+from sbmlstoch.cli.inputs import Reading, Source
+from sbmlstoch.cli.outputs import WRITERS, AsJson, Outputs, Writer, as_json, say
+from sbmlstoch.display import Table, as_text
+from sbmlstoch.files import check_writable
+
+
+def models(json: AsJson = False) -> None:
+    """List the bundled models."""
+    bundled = dict(ss.bundled_models())
+    print(as_json(bundled) if json else as_text([Table(("name", "shows"), list(bundled.items()))]))
+
+
+def analyze(source: Source, outputs: Outputs) -> None:
+    """Find conservation laws, complexes and deficiency.
+
+    --output also writes the graph of complexes, as .graphml or .dot.
+    """
+    graphs: dict[str, Writer] = {
+        ".graphml": lambda structure, path: path.write_text(structure.to_graphml(), "utf-8"),
+        ".dot": lambda structure, path: path.write_text(structure.to_dot(), "utf-8"),
+    }
+    outputs.deliver(lambda: ss.analyze(source.load()), {**WRITERS, **graphs})
+
+
+def process(source: Source, reading: Reading, json: AsJson = False) -> None:
+    """Show the channels and propensities that a model is read as."""
+    read = reading.of(source.load())
+    print(as_json(read.to_dict()) if json else read)
+
+
+def export(
+    source: Source,
+    output: Annotated[Path, Option(metavar="FILE", help="The SBML file to write.")],
+    reading: Reading,
+    stochastic: Annotated[
+        bool,
+        Option("--stochastic", help="Write the jump process: one-way reactions, in molecules."),
+    ] = False,
+    level: Annotated[int, Option(metavar="3|2", help="The SBML Level.")] = 3,
+    version: Annotated[
+        int | None, Option(metavar="N", help="2 or 1 in Level 3, 4 in Level 2.")
+    ] = None,
+    json: AsJson = False,
+) -> None:
+    """Write a model, or its jump process, as SBML.
+
+    --molecules-per-unit, --propensities and --reversible imply --stochastic.
+    """
+    check_writable(output)
+    model, stochastic = source.load(), stochastic or reading.given
+    ss.save(reading.of(model) if stochastic else model, output, level=level, version=version)
+    if json:
+        print(as_json({"model": model.id, "output": str(output), "stochastic": stochastic}))
+    else:
+        say(f"Wrote {output}.")
+
+
+COMMANDS = models, analyze, process, export

@@ -1,0 +1,97 @@
+"""The options that say where a result goes."""
+
+import json
+import sys
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from sbmlstoch.display import wrapped
+from sbmlstoch.errors import Error, LimitError, listing
+from sbmlstoch.files import check_writable, replacing
+
+Writer = Callable[[Any, Path], object]
+
+_PLOT_ENDINGS = (".png", ".svg", ".pdf")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+AsJson = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
+
+
+def say(message: str) -> None:
+    """A message for the user, apart from the results."""
+    lines = message.splitlines()
+    print("\n".join(map(wrapped, lines)) if sys.stderr.isatty() else message, file=sys.stderr)
+
+
+def as_json(summary: object) -> str:
+    return json.dumps(summary, allow_nan=False)
+
+
+def check_destination(option: str, path: Path | None, endings: Collection[str]) -> None:
+    """Refuse now what would fail after the work is done."""
+    if path is not None:
+        if path.suffix.lower() not in endings:
+            raise Error(f"{option} {path}: the endings that it can write are {listing(endings)}.")
+        check_writable(path)
+
+
+def _as_text_cell(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _write_csv(result: Any, path: Path) -> None:
+    table = result.to_dataframe()
+    if any(table.index.names) or table.index.dtype.kind != "i":
+        table = table.reset_index(allow_duplicates=True)
+    for place, kind in enumerate(table.dtypes):
+        if kind.kind not in "biuf":
+            table.isetitem(place, table.iloc[:, place].astype(object).map(_as_text_cell))
+    table.rename(columns=_as_text_cell).to_csv(path, index=False)
+
+
+WRITERS: Mapping[str, Writer] = {
+    ".csv": _write_csv,
+    ".json": lambda result, path: path.write_text(as_json(result.to_dict()) + "\n"),
+    ".nc": lambda result, path: result.to_xarray().to_netcdf(path, engine="h5netcdf"),
+}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the result as .csv, .json or .nc (NetCDF).")
+    ] = None
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the result as .png, .svg or .pdf.")
+    ] = None
+    json: AsJson = False
+
+    def deliver(self, compute: Callable[[], Any], writers: Mapping[str, Writer] = WRITERS) -> Any:
+        """Compute, print and save a result. Past a limit, the part that was reached is kept."""
+        check_destination("--output", self.output, writers)
+        check_destination("--plot", self.plot, _PLOT_ENDINGS)
+        try:
+            result = compute()
+        except LimitError as limit:
+            if limit.partial is not None:
+                self._hand_over(limit.partial, writers)
+            raise
+        self._hand_over(result, writers)
+        return result
+
+    def _hand_over(self, result: Any, writers: Mapping[str, Writer]) -> None:
+        # Files first: a closed pipe must not cost them.
+        try:
+            if self.output:
+                with replacing(self.output) as draft:
+                    writers[self.output.suffix.lower()](result, draft)
+            if self.plot:
+                with replacing(self.plot) as draft:
+                    result.plot().savefig(draft, format=self.plot.suffix[1:].lower())
+        finally:
+            print(as_json(result.to_dict()) if self.json else result)

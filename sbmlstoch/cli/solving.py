@@ -1,0 +1,162 @@
+"""Commands that run one solver."""
+
+import contextlib
+from typing import Annotated
+
+from typer import Argument, Option
+
+import sbmlstoch as ss
+from sbmlstoch.cli.inputs import (
+    Grid,
+    Memory,
+    Reading,
+    Rtol,
+    Seed,
+    Source,
+    Step,
+    Threads,
+    Tol,
+    pairs,
+)
+from sbmlstoch.cli.outputs import Outputs
+
+
+def ode(
+    source: Source,
+    grid: Grid,
+    reading: Reading,
+    outputs: Outputs,
+    rtol: Rtol = 1e-8,
+    atol: Annotated[
+        float | None,
+        Option(metavar="X", help="The absolute error; by default it follows each scale."),
+    ] = None,
+    seed: Seed = None,
+) -> None:
+    """Integrate the differential equations.
+
+    With --molecules-per-unit, --propensities or --reversible, the result is in molecules.
+    """
+    model = source.load()
+    system, times = reading.of(model) if reading.given else model, grid.times(model)
+    outputs.deliver(lambda: ss.solve_ode(system, times, rtol=rtol, atol=atol, seed=seed))
+
+
+def steady(source: Source, outputs: Outputs, rtol: Rtol = 1e-8, seed: Seed = None) -> None:
+    """Find the steady state of the ODE, and its stability."""
+    outputs.deliver(lambda: ss.steady_state(source.load(), rtol=rtol, seed=seed))
+
+
+def lna(source: Source, grid: Grid, reading: Reading, outputs: Outputs, rtol: Rtol = 1e-8) -> None:
+    """Solve the linear noise approximation."""
+    model = source.load()
+    outputs.deliver(lambda: ss.solve_lna(reading.of(model), grid.times(model), rtol=rtol))
+
+
+def simulate(
+    source: Source,
+    grid: Grid,
+    reading: Reading,
+    outputs: Outputs,
+    runs: Annotated[int, Option(metavar="N", help="How many runs.")] = 1000,
+    seed: Seed = None,
+    method: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="Exact: direct, first_reaction, next_reaction. Approximate: fixed_step, tau_leap, "
+            "midpoint, post_leap, langevin, weak_trapezoidal.",
+        ),
+    ] = "direct",
+    step: Step = None,
+    epsilon: Annotated[
+        float | None, Option(metavar="X", help="The relative change allowed in an adaptive step.")
+    ] = None,
+    stop: Annotated[
+        str | None, Option(metavar="CONDITION", help="End each run where, say, 'X == 0' holds.")
+    ] = None,
+    keep: Annotated[
+        str, Option(metavar="paths|summary", help="A summary takes the same memory for any --runs.")
+    ] = "paths",
+    max_steps: Annotated[
+        float, Option(metavar="N", help="The jumps after which a run counts as exploding.")
+    ] = 1e9,
+    threads: Threads = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+    ] = None,
+) -> None:
+    """Simulate an ensemble of stochastic runs."""
+    from sbmlstoch.arguments import checked_whole
+    from sbmlstoch.paths.clusters import connected
+
+    model = source.load()
+    process, times = reading.of(model), grid.times(model)
+    with connected(scheduler) if scheduler else contextlib.nullcontext() as executor:
+        outputs.deliver(
+            lambda: ss.simulate(
+                process,
+                times,
+                runs=runs,
+                seed=seed,
+                method=method,
+                step=step,
+                epsilon=epsilon,
+                stop=stop,
+                keep=keep,
+                max_steps=checked_whole("--max-steps", max_steps),
+                threads=threads,
+                executor=executor,
+            )
+        )
+
+
+def cme(
+    source: Source,
+    grid: Grid,
+    reading: Reading,
+    outputs: Outputs,
+    tol: Tol = 1e-6,
+    bound: Annotated[
+        list[str] | None,
+        Option(metavar="ID=COUNT", help="Fix the largest count of a species; may be repeated."),
+    ] = None,
+    memory: Memory = None,
+    threads: Threads = None,
+) -> None:
+    """Solve the master equation, with a bound on the error."""
+    from sbmlstoch.arguments import checked_whole
+
+    model = source.load()
+    process, times = reading.of(model), grid.times(model)
+    bounds = {id: checked_whole("--bound", n, least=0) for id, n in pairs("--bound", bound).items()}
+    outputs.deliver(
+        lambda: ss.solve_cme(
+            process, times, tol=tol, bounds=bounds or None, memory=memory, threads=threads
+        )
+    )
+
+
+def stationary(
+    source: Source, reading: Reading, outputs: Outputs, tol: Tol = 1e-8, memory: Memory = None
+) -> None:
+    """Find the distribution that the process settles in."""
+    outputs.deliver(lambda: ss.solve_stationary(reading.of(source.load()), tol=tol, memory=memory))
+
+
+def passage(
+    source: Source,
+    condition: Annotated[str, Argument(metavar="CONDITION", help="Such as 'X == 0'.")],
+    grid: Grid,
+    reading: Reading,
+    outputs: Outputs,
+    tol: Tol = 1e-6,
+    memory: Memory = None,
+) -> None:
+    """Find when a condition first holds, by the master equation."""
+    model = source.load()
+    process, times = reading.of(model), grid.times(model)
+    outputs.deliver(lambda: ss.first_passage(process, condition, times, tol=tol, memory=memory))
+
+
+COMMANDS = ode, steady, lna, simulate, cme, stationary, passage

@@ -1,0 +1,1 @@
+"""The ODE, ensembles and the master equation side by side."""

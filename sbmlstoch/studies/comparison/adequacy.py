@@ -1,0 +1,92 @@
+"""Where the ODE stands for the stochastic model, and why it does not elsewhere."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import listing
+from sbmlstoch.studies.comparison.marginal import Marginal
+
+_BIAS = 0.05
+_NOISE = 0.2
+_EXTINCT = 0.05
+_FEW_MOLECULES = 30
+_STANDARD_ERRORS = 4
+_VERDICTS = {
+    "extinction": "The ODE misses extinction in {}",
+    "two modes": "The ODE cannot show the two modes of {}",
+    "biased": "The ODE departs from the mean of {}",
+    "low counts": "The ODE gives the mean of {}, but counts are so low that single runs stray far",
+    "noisy": "The ODE gives the mean of {}, but single runs spread far around it",
+    "adequate": "The ODE is adequate for {}",
+}
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    """How well the ODE describes one species."""
+
+    species: str
+    finding: str
+    """`adequate`, `low counts`, `noisy`, `biased`, `two modes` or `extinction`."""
+    evidence: str
+    _size: float
+
+    @property
+    def gravity(self) -> tuple[int, float]:
+        """A key that sorts species from the best described to the worst."""
+        return -list(_VERDICTS).index(self.finding), self._size
+
+
+def adequacy(id: str, times: Floats, ode: Floats, exact: Sequence[Marginal]) -> Adequacy:
+    """Judge one species from its ODE and its distributions at these times."""
+    means, stds, errors, at_zero = np.array(
+        [(m.mean, m.std, m.standard_error, m.at_zero) for m in exact]
+    ).T
+    peak = max(np.abs(means).max(), np.abs(ode).max()) or 1.0
+    gaps = np.abs(ode - means)
+    proven = (gaps - _STANDARD_ERRORS * errors) / peak
+    worst, widest = int(proven.argmax()), int(stds.argmax())
+    noise = stds[widest] / peak
+
+    never_returns = (np.diff(at_zero) > -1e-4).all() and at_zero[0] < _EXTINCT / 2
+    if never_returns and at_zero[-1] > _EXTINCT and ode[-1] > max(_BIAS * peak, 2):
+        evidence = f"is gone with probability {at_zero[-1]:.2f} by time {times[-1]:.4g}"
+        return Adequacy(
+            id, "extinction", f"{evidence}, while the ODE has {ode[-1]:.4g}", at_zero[-1]
+        )
+    for at in reversed(range(len(times))):
+        if stds[at] > max(_BIAS * peak, 1) and (modes := exact[at].two_modes()):
+            evidence = (
+                f"gathers near {modes[0]:.3g} and near {modes[1]:.3g} at time {times[at]:.4g}"
+            )
+            return Adequacy(id, "two modes", f"{evidence}, while the ODE has {ode[at]:.4g}", noise)
+    if proven[worst] > _BIAS:
+        onset = times[np.argmax(proven > _BIAS)]
+        evidence = (
+            f"is off from time {onset:.4g} on; at time {times[worst]:.4g} its mean is "
+            f"{means[worst]:.4g} and the ODE {ode[worst]:.4g}"
+        )
+        cause = ", at counts too low for it" if peak < _FEW_MOLECULES else ""
+        return Adequacy(id, "biased", evidence + cause, proven[worst])
+    if noise > _NOISE:
+        evidence = f"is {means[widest]:.3g} ± {stds[widest]:.3g} at time {times[widest]:.4g}"
+        return Adequacy(id, "low counts" if peak < _FEW_MOLECULES else "noisy", evidence, noise)
+    evidence = (
+        f"has a mean within {gaps.max() / peak:.1%} of the ODE and a standard deviation of at "
+        f"most {noise:.1%}, as shares of its peak"
+    )
+    return Adequacy(id, "adequate", evidence, noise)
+
+
+def sentences(findings: Iterable[Adequacy]) -> Iterator[str]:
+    """One for each kind of finding, the gravest first, with its most marked species."""
+    findings = list(findings)
+    for finding, verdict in _VERDICTS.items():
+        if alike := [each for each in findings if each.finding == finding]:
+            marked = max(alike, key=lambda each: each.gravity)
+            subject = f"at worst, {marked.species}" if len(alike) > 1 else "it"
+            names = listing(each.species for each in alike)
+            yield f"{verdict.format(names)}: {subject} {marked.evidence}."

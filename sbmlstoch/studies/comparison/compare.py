@@ -1,0 +1,172 @@
+"""Run the solvers on one process, and judge them against each other."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sbmlstoch.arguments import (
+    Floats,
+    Seed,
+    checked_positive,
+    checked_seed,
+    checked_times,
+    checked_whole,
+)
+from sbmlstoch.display import spaced_indices
+from sbmlstoch.errors import Error
+from sbmlstoch.model.model import Model
+from sbmlstoch.paths.methods import Method, method_named
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.process.reading import as_process
+from sbmlstoch.results.result import recorded
+from sbmlstoch.studies.comparison.adequacy import Adequacy, adequacy
+from sbmlstoch.studies.comparison.agreement import Agreement, Judge
+from sbmlstoch.studies.comparison.result import Comparison
+from sbmlstoch.studies.comparison.solutions import MASTER, Solutions
+from sbmlstoch.studies.comparison.solving import Solving
+
+_MASTER_SHARE = 0.4
+_TESTED_TIMES = 10
+
+
+def compare(
+    process: JumpProcess | Model,
+    times: ArrayLike,
+    *,
+    runs: int | None = None,
+    seed: Seed = None,
+    methods: Sequence[str] | str = "direct",
+    species: Sequence[str] | str | None = None,
+    tol: float = 1e-6,
+    step: float | None = None,
+    level: float = 0.01,
+    seconds: float = 15.0,
+    threads: int | None = None,
+) -> Comparison:
+    """Solve a process by ODE, by simulation and by the master equation, and say where they differ.
+
+    The master equation is the reference as far as it gets, and an exact ensemble from there on.
+
+    Args:
+        process: A jump process, or a model to read with the defaults.
+        times: Where to look, increasing from 0 on.
+        runs: For each method. By default 10,000, or as many as `seconds` allows.
+        seed: Of the first method; each further one takes the next number.
+        methods: The methods of `simulate` to test. `direct` is added if none is exact.
+        species: What to compare; by default the species that react.
+        tol: The master equation's error bound.
+        step: The time step of the approximate methods, which otherwise choose their own.
+        level: The highest probability with which correct methods are flagged, over all tests.
+        seconds: About how long to spend on the master equation and on runs, where `runs` is not
+            given. The result says what was left out.
+        threads: By default, one for each core.
+
+    >>> import sbmlstoch as ss
+    >>> comparison = ss.compare(ss.load("bacterial_colony"), [0, 10, 20], runs=2000, seed=1)
+    >>> comparison.agrees, comparison.adequacy["X"].finding
+    (True, 'extinction')
+    """
+    process, grid = as_process(process), checked_times(times)
+    chosen, ids = _checked_methods(process, methods, step), _checked_species(process, species)
+    runs = None if runs is None else checked_whole("runs", runs, least=2)
+    tol, level = checked_positive("tol", tol, 1), checked_positive("level", level, 1)
+    seed, seconds = checked_seed(seed), checked_positive("seconds", seconds)
+    if grid[-1] == 0:
+        raise Error("times must go beyond 0, where all methods are the same.")
+
+    solving = Solving(process, grid, threads)
+    master = solving.master(tol, _MASTER_SHARE * seconds)
+    ode = solving.ode(seed)
+    each = (1 - _MASTER_SHARE) * seconds / len(chosen)
+    ensembles = solving.ensembles(chosen, ode, runs, each, seed, step)
+    solutions = Solutions(solving.ode(seed) if solving.regridded else ode, ensembles, master)
+    return Comparison(
+        process=process,
+        times=grid,
+        ids=ids,
+        _solutions=solutions,
+        agreements=tuple(_agreements(solutions, ids, level)),
+        adequacy=_adequacy(solutions, ids),
+        seconds=solving.seconds,
+        notes=tuple(dict.fromkeys(solving.notes)),
+        settings=recorded(
+            model=process.model.id,
+            methods=" ".join(method.name for method in chosen),
+            runs=solutions.exact.runs,
+            seed=seed,
+            tol=tol,
+            step=step,
+            level=level,
+            molecules_per_unit=process.molecules_per_unit,
+        ),
+    )
+
+
+def _checked_methods(
+    process: JumpProcess, names: Sequence[str] | str, step: float | None
+) -> list[Method]:
+    """The methods, with an exact one first."""
+    chosen = [
+        method_named(name) for name in dict.fromkeys([names] if isinstance(names, str) else names)
+    ]
+    first = next((method for method in chosen if method.exact), method_named("direct"))
+    chosen = [first, *(method for method in chosen if method is not first)]
+    for method in chosen:
+        method.check_supports(process, stops=False)
+    next((method for method in chosen if not method.exact), first).checked_options(step=step)
+    return chosen
+
+
+def _checked_species(process: JumpProcess, species: Sequence[str] | str | None) -> tuple[str, ...]:
+    if not process.channels:
+        raise Error(
+            f"{process.label}: no reaction changes a species, so nothing is random. Solve its ODE."
+        )
+    ids = tuple(
+        dict.fromkeys([species] if isinstance(species, str) else species or process.species)
+    )
+    for id in ids:
+        process.observable(id)
+    return ids
+
+
+def _tested(times: Floats) -> list[float]:
+    """A few times after 0, with the last. More would add little and weaken each test."""
+    later = times[times > 0]
+    return [float(later[i]) for i in spaced_indices(len(later), _TESTED_TIMES)]
+
+
+def _agreements(solutions: Solutions, ids: Sequence[str], level: float) -> Iterator[Agreement]:
+    reference, *others = solutions.ensembles
+    times, master = solutions.exact.times, solutions.master
+    early = _tested(times[np.isin(times, master.times)]) if master else []
+    late = _tested(times[times > master.times[-1]] if master else times)
+    judge = Judge(level, len(ids) * ((len(others) + 1) * len(early) + len(others) * len(late)))
+    for id in ids:
+        for when in early:
+            exact, bound = solutions.marginal(MASTER, id, when), solutions.bound(when)
+            for method in solutions.ensembles:
+                yield judge.against_exact(
+                    solutions.sample(method, id, when), exact, bound, method, id, when
+                )
+        for when in late:
+            drawn = solutions.sample(reference, id, when)
+            for method in others:
+                yield judge.against_sample(
+                    solutions.sample(method, id, when), drawn, reference, method, id, when
+                )
+
+
+def _adequacy(solutions: Solutions, ids: Sequence[str]) -> Mapping[str, Adequacy]:
+    if solutions.ode is None:
+        return {}
+    times = solutions.exact.times
+    times = times[spaced_indices(len(times), 4 * _TESTED_TIMES + 1)]
+    rows = np.searchsorted(solutions.ode.times, times)
+    return {
+        id: adequacy(
+            id, times, solutions.ode[id][rows], [solutions.reference(id, t) for t in times]
+        )
+        for id in ids
+    }

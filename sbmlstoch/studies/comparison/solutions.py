@@ -1,0 +1,67 @@
+"""The solutions of one process by several solvers, looked up in one way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.results.distribution_course import DistributionCourse
+from sbmlstoch.results.ensemble import Ensemble
+from sbmlstoch.results.time_course import TimeCourse
+from sbmlstoch.studies.comparison.marginal import Marginal
+
+ODE, MASTER = "ODE", "master equation"
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """Each solution has its own times, since the stochastic ones may end early."""
+
+    ode: TimeCourse | None
+    ensembles: Mapping[str, Ensemble]
+    """By method; the first is exact."""
+    master: DistributionCourse | None
+    _curves: dict[tuple[str, str], tuple[Floats, Floats, Floats]] = field(default_factory=dict)
+
+    @property
+    def exact(self) -> Ensemble:
+        return next(iter(self.ensembles.values()))
+
+    @property
+    def solvers(self) -> dict[str, TimeCourse | Ensemble | DistributionCourse]:
+        every = {ODE: self.ode, **self.ensembles, MASTER: self.master}
+        return {name: solution for name, solution in every.items() if solution is not None}
+
+    def reaches(self, solver: str, time: float) -> bool:
+        return solver in self.solvers and time in self.solvers[solver].times
+
+    def sample(self, method: str, id: str, time: float) -> Floats:
+        ensemble = self.ensembles[method]
+        return np.asarray(ensemble[id][:, np.searchsorted(ensemble.times, time)], float)
+
+    def marginal(self, solver: str, id: str, time: float) -> Marginal:
+        if solver != MASTER:
+            return Marginal.of_sample(self.sample(solver, id, time))
+        assert self.master is not None
+        return Marginal(*self.master.at(time).histogram(id))
+
+    def reference(self, id: str, time: float) -> Marginal:
+        """From the master equation where it reaches, and else from the exact ensemble."""
+        solver = MASTER if self.reaches(MASTER, time) else next(iter(self.ensembles))
+        return self.marginal(solver, id, time)
+
+    def bound(self, time: float) -> float:
+        assert self.master is not None
+        return float(self.master.error_bound[np.searchsorted(self.master.times, time)])
+
+    def curves(self, solver: str, id: str) -> tuple[Floats, Floats, Floats]:
+        """Times, means and standard deviations. The ODE has none of the last."""
+        if (solver, id) not in self._curves:
+            solution = self.solvers[solver]
+            if isinstance(solution, TimeCourse):
+                moments = solution[id], np.full(len(solution.times), np.nan)
+            else:
+                moments = solution.mean(id), solution.std(id)
+            self._curves[solver, id] = solution.times, *moments
+        return self._curves[solver, id]
