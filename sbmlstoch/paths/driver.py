@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from sbmlstoch.paths.engine import Block, Engine
-from sbmlstoch.paths.failures import RunFailure
 from sbmlstoch.paths.gathering import Gathering
 from sbmlstoch.paths.methods import METHODS
 from sbmlstoch.progress import progress
@@ -25,6 +24,7 @@ Submit = Callable[[Gathering, Engine, range], "Future[Any]"]
 _WAKE_SECONDS = 0.05
 _TASKS_AHEAD = 4  # for each thread
 _REMOTE_TASKS_AHEAD = 512
+_MOST_THREADS = 1024
 
 
 def gather(
@@ -35,31 +35,29 @@ def gather(
     seconds: float = math.inf,
 ) -> list[Engine]:
     """Fill the gatherings, or their leading runs if time is up. Returns the engine of each."""
-    try:
-        engines = [METHODS[each.job.method].prepare(each.job) for each in gatherings]
-        work = list(zip(gatherings, engines, strict=True))
-        if executor is not None:
-            from sbmlstoch.paths.clusters import submitter
+    engines = [METHODS[each.job.method].prepare(each.job) for each in gatherings]
+    work = list(zip(gatherings, engines, strict=True))
+    if executor is not None:
+        from sbmlstoch.paths.clusters import submitter
 
-            with submitter(executor) as submit:
-                _collect(_submitted(work, submit, None), _REMOTE_TASKS_AHEAD, _runs(work))
-        elif work := [each for each in work if not _done_at_once(*each, seconds)]:
-            with _threads(threads, seconds) as (submit, watch):
-                tasks = _submitted(work, submit, threads)
-                _collect(tasks, _TASKS_AHEAD * threads, _runs(work), watch)
-    except RunFailure as failure:
-        raise failure.error from None
+        with submitter(executor) as submit:
+            _collect(_submitted(work, submit, None), _REMOTE_TASKS_AHEAD, _runs(work))
+    elif not _done_at_once(work, seconds):
+        threads = min(threads, _MOST_THREADS)
+        with _threads(threads, seconds) as (submit, watch):
+            _collect(_submitted(work, submit, threads), _TASKS_AHEAD * threads, _runs(work), watch)
     return engines
 
 
-def _done_at_once(gathering: Gathering, engine: Engine, seconds: float) -> bool:
+def _done_at_once(work: Sequence[tuple[Gathering, Engine]], seconds: float) -> bool:
     """Compile here, where Ctrl-C is heard, and spare a single run the start of a thread.
 
     An engine that is cancelled from the start works only until it first looks at the flag.
     """
+    gathering, engine = work[0]
     patient = math.isinf(seconds) and getattr(engine, "hears_interrupts", False)
     job, cancelled = gathering.job, np.array([not patient], np.int64)
-    if job.runs == 1:
+    if _runs(work) == 1:
         return gathering.add(gathering.compute(engine, range(1), cancelled)) == 1
     engine.fill(Block.empty(job, 0, 0, len(METHODS[job.method].counters)), cancelled)
     return False

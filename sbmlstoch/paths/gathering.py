@@ -43,7 +43,7 @@ class AllPaths:
             return
         # Long tasks keep an engine's lanes full, and shorter ones let the threads end together.
         longest, left = 4 * _task_size(len(self._runs), grain), self._runs
-        least = min(grain, math.ceil(len(left) / threads))
+        least = min(4 * grain, math.ceil(len(left) / threads))
         while left:
             size = min(longest, max(least, math.ceil(len(left) / threads)))
             yield left[:size]

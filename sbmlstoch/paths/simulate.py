@@ -1,7 +1,7 @@
 """Ensembles of sample paths."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from sbmlstoch.errors import Error, LimitError, unknown, warn
 from sbmlstoch.model.model import Model
 from sbmlstoch.paths.driver import gather
 from sbmlstoch.paths.engine import MAX_STEPS, Engine, Job
+from sbmlstoch.paths.failures import RunFailure
 from sbmlstoch.paths.gathering import KINDS, Gathering
 from sbmlstoch.paths.methods import METHODS, method_named
 from sbmlstoch.process.process import JumpProcess
@@ -95,7 +96,7 @@ def simulate_within(
 
 
 def ensembles(
-    processes: Sequence[JumpProcess],
+    processes: Iterable[JumpProcess],
     times: ArrayLike,
     *,
     runs: int = 1000,
@@ -107,9 +108,13 @@ def ensembles(
     stop: str | None = None,
     max_steps: int = MAX_STEPS,
     seconds: float = math.inf,
+    notes: Sequence[str] = ("",),
     **options: float | None,
 ) -> list[Ensemble]:
-    """An ensemble of each process, all from the same seed. The arguments are `simulate`'s."""
+    """An ensemble of each process, all from the same seed. The arguments are `simulate`'s.
+
+    The note of a process is added to the error of its failing run.
+    """
     chosen = method_named(method)
     if not isinstance(keep, str) or keep not in KINDS:
         raise unknown("way to keep runs", keep, KINDS)
@@ -126,15 +131,17 @@ def ensembles(
     }
     if shared["runs"] > _MOST_RUNS:
         raise LimitError(f"runs must be at most 2^53, not {runs}.")
-    jobs = []
+    cores, jobs = checked_threads(threads), []
     for process in processes:
         chosen.check_supports(process, stops=stop is not None)
         condition = None if stop is None else process.condition(stop)
         jobs.append(Job(process=process, method=method, stop=condition, **shared))
     gatherings = _gatherings(jobs, keep)
-    engines = gather(
-        gatherings, threads=checked_threads(threads), executor=executor, seconds=seconds
-    )
+    try:
+        engines = gather(gatherings, threads=cores, executor=executor, seconds=seconds)
+    except RunFailure as failure:
+        finished = sum(getattr(each.sample(), "runs", 0) == each.job.runs for each in gatherings)
+        raise type(failure.error)(f"{failure.error}{notes[finished]}") from None
     found = (_ensemble(*each, keep, stop) for each in zip(gatherings, engines, strict=True))
     return [ensemble for ensemble in found if ensemble is not None]
 

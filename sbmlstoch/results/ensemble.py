@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
-_MOST_PRINTED = 12
+MOST_PRINTED = 12
 _LARGEST_MARGINAL = 2**27
 
 
@@ -140,11 +140,11 @@ class Ensemble(Result):
         self._check_stops()
         return 1 - self._sample.stopped_by / self.runs
 
-    def plot(self, ids: Sequence[str] | str | None = None) -> "Figure":
+    def plot(self, *ids: str) -> "Figure":
         """The mean, the middle 90% of the runs and a few paths, for `ids` or the first twelve."""
         from sbmlstoch.results.ensemble_plots import plot_ensemble
 
-        return plot_ensemble(self, self._sample, [ids] if isinstance(ids, str) else ids)
+        return plot_ensemble(self, self._sample, ids)
 
     def to_xarray(self) -> "Dataset":
         """`mean` and `std` over (time, variable), and `paths` over (run, time, variable)."""
@@ -186,7 +186,7 @@ class Ensemble(Result):
         return dict(plain(summary))
 
     def _blocks(self) -> Iterator[Block]:
-        settings, shown = self.settings, self.ids[:_MOST_PRINTED]
+        settings, shown = self.settings, self.ids[:MOST_PRINTED]
         yield Heading(
             f"{counted(self.runs, 'run')} of {self.process.model.id}, in molecules "
             f"(method {settings['method']}, seed {self.seed})"

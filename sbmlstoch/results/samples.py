@@ -51,7 +51,10 @@ class Paths:
             return np.broadcast_to(self._stored[expression.id], self.values.shape[:2])
         clock = np.minimum(self.times, self.stopped[:, None]) if uses("time", expression) else 0
         read = {id: self._stored[id] for id in symbols_in(expression)}
-        return np.broadcast_to(evaluate(expression, read, clock), self.values.shape[:2])
+        values = evaluate(expression, read, clock)
+        if id in self.process.limit.amounts:
+            values = _without_round_off(values)
+        return np.broadcast_to(values, self.values.shape[:2])
 
     def mean(self, id: str) -> Floats:
         values = self.observed(id)
@@ -127,6 +130,12 @@ class Summary:
         moments = self.moments + other.moments + between
         stopped_by, work = self.stopped_by + other.stopped_by, self.work + other.work
         return Summary(self.ids, runs, means, moments, histograms, stopped_by, work)
+
+
+def _without_round_off(amounts: Floats) -> Floats:
+    """A rule for a species goes through volumes and units, so that 9 may come out as 8.999..."""
+    whole = np.rint(amounts)
+    return np.where(np.isclose(amounts, whole, rtol=1e-13, atol=0), whole, amounts)
 
 
 def _products(deviations: Floats) -> Floats:

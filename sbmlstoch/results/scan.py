@@ -1,0 +1,144 @@
+"""The ensembles of a scan over parameter values."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
+from sbmlstoch.errors import Error, listing
+from sbmlstoch.results.ensemble import MOST_PRINTED, Ensemble
+from sbmlstoch.results.result import Result, Settings, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
+
+
+def point_name(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{id} = {value:g}" for id, value in point.items())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan(Result):
+    """An ensemble for each combination of `values`. Made by `scan`.
+
+    Statistics have an axis for each scanned id, in the order of `values`, and then one for time.
+    """
+
+    values: Mapping[str, Floats]
+    ensembles: tuple[Ensemble, ...]
+    """In the order of `points`."""
+
+    def __post_init__(self) -> None:
+        first, *others = (ensemble.settings for ensemble in self.ensembles)
+        shared: Settings = {k: v for k, v in first.items() if all(o.get(k) == v for o in others)}
+        object.__setattr__(self, "settings", shared)
+
+    @property
+    def times(self) -> Floats:
+        return self.ensembles[0].times
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return self.ensembles[0].ids
+
+    @property
+    def points(self) -> list[dict[str, float]]:
+        """All combinations; the last id varies fastest."""
+        combinations = itertools.product(*(axis.tolist() for axis in self.values.values()))
+        return [dict(zip(self.values, each, strict=True)) for each in combinations]
+
+    def at(self, point: Mapping[str, float]) -> Ensemble:
+        """The ensemble for one combination, such as {"k1": 0.1}."""
+        if isinstance(point, Mapping) and point.keys() == self.values.keys():
+            for own, ensemble in zip(self.points, self.ensembles, strict=True):
+                if all(np.isclose(own[id], point[id], rtol=1e-12, atol=0) for id in own):
+                    return ensemble
+        raise Error(
+            f"The scan has no point {point!r}. Give one of the scanned values for each of "
+            f"{listing(self.values)}, as in {self.points[0]}."
+        )
+
+    def mean(self, id: str) -> Floats:
+        return self._over_grid(lambda ensemble: ensemble.mean(id))
+
+    def std(self, id: str) -> Floats:
+        return self._over_grid(lambda ensemble: ensemble.std(id))
+
+    @property
+    def survival(self) -> Floats:
+        """The share of the runs that had not met the stop condition."""
+        return self._over_grid(lambda ensemble: ensemble.survival)
+
+    def plot(self, *ids: str) -> "Figure":
+        """The mean and standard deviation at the last time, against the first scanned id."""
+        from sbmlstoch.results.ensemble_plots import plot_scan
+
+        return plot_scan(self, ids)
+
+    def to_xarray(self) -> "Dataset":
+        """`mean` and `std` over the scanned ids, time and variable."""
+        from xarray import Dataset
+
+        axes = dict(zip(self._axis_names(), self.values.values(), strict=True))
+        arrays: dict[str, Any] = {
+            name: ((*axes, "time", "variable"), np.stack([of(id) for id in self.ids], axis=-1))
+            for name, of in (("mean", self.mean), ("std", self.std))
+        }
+        if "stop" in self.settings:
+            arrays["survival"] = (*axes, "time"), self.survival
+        coordinates = {**axes, "time": self.times, "variable": np.array(self.ids, str)}
+        return Dataset(arrays, coordinates, self.settings)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each combination and time."""
+        import pandas as pd
+
+        axes = [*self.values.values(), self.times]
+        rows = pd.MultiIndex.from_product(axes, names=[*self._axis_names(), "time"])
+        return pd.DataFrame({k: v.ravel() for k, v in self._columns(self.ids).items()}, rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = {
+            "settings": self.settings,
+            "values": self.values,
+            "times": self.times,
+            "mean": {id: self.mean(id) for id in self.ids},
+            "std": {id: self.std(id) for id in self.ids},
+        }
+        if "stop" in self.settings:
+            summary["survival"] = self.survival
+        return dict(plain(summary))
+
+    def _blocks(self) -> Iterator[Block]:
+        first, points = self.ensembles[0], self.points
+        yield Heading(
+            f"{first.process.model.id} at time {self.times[-1]:g}: {counted(first.runs, 'run')} at "
+            f"each of {counted(len(points), 'point')} (seed {first.seed})"
+        )
+        columns = self._columns(self.ids[:MOST_PRINTED])
+        rows = [
+            [point_name(points[i]), *(column[..., -1].flat[i] for column in columns.values())]
+            for i in spaced_indices(len(points), most=25)
+        ]
+        yield Table(("point", *columns), rows)
+        if len(rows) < len(points) or len(self.ids) > MOST_PRINTED:
+            yield "This is a part of the scan; `to_dataframe` has all of it."
+
+    def _columns(self, ids: tuple[str, ...]) -> dict[str, Floats]:
+        statistics = {"mean": self.mean, "std": self.std}
+        columns = {f"{id} {name}": of(id) for id in ids for name, of in statistics.items()}
+        return columns | ({"share running": self.survival} if "stop" in self.settings else {})
+
+    def _axis_names(self) -> list[str]:
+        taken = "time", "variable", "mean", "std", "survival"
+        return [f"scanned {id}" if id in taken else id for id in self.values]
+
+    def _over_grid(self, of: Callable[[Ensemble], Floats]) -> Floats:
+        stacked = np.array([of(ensemble) for ensemble in self.ensembles])
+        return stacked.reshape(*map(len, self.values.values()), len(self.times))
