@@ -127,14 +127,18 @@ class Model(Displayed):
     def formulas(self) -> list[Expression]:
         """All of its mathematics, the bodies of functions included."""
         updates = (update for event in self.events for update in event.assignments)
-        rules = (*self.assignment_rules, *self.rate_rules, *self.algebraic_rules)
+        assignments = (
+            *self.initial_assignments,
+            *self.assignment_rules,
+            *self.rate_rules,
+            *updates,
+        )
         formulas = [
             *(function.body for function in self.functions),
             *(reaction.law for reaction in self.reactions),
-            *(
-                part.math
-                for part in (*self.initial_assignments, *rules, *self.constraints, *updates)
-            ),
+            *(assignment.math for assignment in assignments),
+            *(rule.math for rule in self.algebraic_rules),
+            *(constraint.math for constraint in self.constraints),
             *(f for event in self.events for f in (event.trigger, event.delay, event.priority)),
         ]
         return list(filter(None, formulas))

@@ -11,6 +11,10 @@ from sbmlstoch.errors import Error
 from sbmlstoch.sbml.markup import opening
 from sbmlstoch.sbml.screening import REAL
 
+# Before SBML had these, tools wrote a stand-in function and marked it with an annotation.
+DERIVATIVE = "http://en.wikipedia.org/wiki/Derivative"
+DISTRIBUTION = "http://sbml.org/annotations/distribution"
+
 _NAMESPACE = "urn:sbmlstoch:defaults"
 
 

@@ -70,7 +70,7 @@ class _Files:
 
     def add(self, document: Document, source: Source, copy: str) -> None:
         self.documents[copy] = document
-        renamed = {}
+        renamed: dict[str, str] = {}
         for external in _externals(document):
             reference = external.getSource()
             renamed[reference] = renamed.get(reference) or self._copy(source.neighbour(reference))

@@ -27,7 +27,9 @@ def obstacles_to_level_2(model: Model) -> Iterator[str]:
         "events that can fire at the start": [
             id for id, e in events.items() if not e.initial_value
         ],
-        "events that can be cancelled": [id for id, e in events.items() if not e.persistent],
+        "events that can be cancelled": [
+            id for id, e in events.items() if not (e.persistent or _is_timeless(model, e))
+        ],
         "conversion factors": sorted(filter(None, factors)),
         "dimensions other than 0 to 3": [
             c.id for c in model.compartments if c.dimensions not in (None, 0, 1, 2, 3)

@@ -124,7 +124,7 @@ def _from_sbml(document: Document, xml: Screened, source: Source, file: str) -> 
     if is_hierarchical(document):
         document = flattened(document, source)
     reading = Reading(document)
-    model = replace(reading.model(), source=file, omitted=omissions(document, xml.packages))
+    model = replace(reading.model(), source=file, omitted=omissions(document, xml))
     check_model(model, reading.line_of)
     for assumption in reading.assumptions:
         warn(f"{model.label}: {assumption}")

@@ -1,15 +1,22 @@
 """What a file may hold that a `Model` does not. None of it moves a variable."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import libsbml
 
+from sbmlstoch.sbml.screening import Screened
 
-def omissions(document: Any, packages: Iterable[str]) -> tuple[str, ...]:
-    found = [f"the data of the package {name!r}" for name in packages if name != "comp"]
+_STYLES = "http://projects.eml.org/bcb/sbml/render/level2"
+
+
+def omissions(document: Any, xml: Screened) -> tuple[str, ...]:
+    found = [f"the data of the package {name!r}" for name in xml.packages if name != "comp"]
     if document.getLevel() < 3:
-        found += _dropped_by_level_3(document.getModel())
+        model = document.getModel()
+        found += _dropped_by_level_3(model)
+        if _STYLES in xml.text and _STYLES not in model.getAnnotationString():
+            found.append("the styles of its layout")
     return tuple(found)
 
 

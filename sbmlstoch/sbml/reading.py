@@ -24,10 +24,10 @@ from sbmlstoch.model.components import (
     Unit,
     UnitDefinition,
 )
-from sbmlstoch.model.expression import Expression, Number, Symbol, apply
+from sbmlstoch.model.expression import Call, Expression, Number, Symbol, apply
 from sbmlstoch.model.model import Model
 from sbmlstoch.model.names import unused_id
-from sbmlstoch.sbml.annotations import fragment_of, split_horizon
+from sbmlstoch.sbml.annotations import DERIVATIVE, DISTRIBUTION, fragment_of, split_horizon
 from sbmlstoch.sbml.level_1 import algebraic_unknowns
 from sbmlstoch.sbml.syntax_trees import expression_of
 from sbmlstoch.sbml.units import BUILT_IN_UNITS, modern_name
@@ -38,9 +38,6 @@ Part = TypeVar("Part", bound=Component)
 _NO_METADATA = Metadata()
 _LISTS = """FunctionDefinitions UnitDefinitions Compartments Species Parameters InitialAssignments
     Rules Constraints Reactions Events"""
-# Before SBML had these, tools wrote a stand-in function and marked it with an annotation.
-_DERIVATIVE = "http://en.wikipedia.org/wiki/Derivative"
-_DISTRIBUTION = "http://sbml.org/annotations/distribution"
 
 
 class Reading:
@@ -166,9 +163,9 @@ class Reading:
         names = tuple(element.getArgument(i).getName() for i in range(element.getNumArguments()))
         body = _expression(element, element.getBody())
         marks = metadata.annotation or ""
-        if _DERIVATIVE in marks and len(names) == 1 and body is Number(math.nan):
+        if DERIVATIVE in marks and len(names) == 1 and body is Number(math.nan):
             body = apply("rateOf", Symbol(names[0]))
-        if _DISTRIBUTION in marks:
+        if DISTRIBUTION in marks:
             self.assumptions.append(
                 f"the function {id!r} is annotated as a random draw. Its formula is used as it "
                 "stands, with no randomness."
@@ -222,7 +219,7 @@ class Reading:
             id,
             self._all(lambda r: self._reference(id, r), _each(element.getListOfReactants())),
             self._all(lambda r: self._reference(id, r), _each(element.getListOfProducts())),
-            self._math(law),
+            None if _is_flux_bounds(formula := self._math(law)) else formula,
             element.getReversible(),
             self._all(self._modifier, _each(element.getListOfModifiers())),
             self._all(lambda parameter: self._parameter(parameter, local=True), local),
@@ -301,6 +298,11 @@ class Reading:
 
 def _each(elements: Element) -> list[Element]:
     return [elements.get(i) for i in range(elements.size())]
+
+
+def _is_flux_bounds(law: Expression | None) -> bool:
+    """Some constraint-based models list their bounds in the place of a rate law."""
+    return isinstance(law, Call) and law.function == "LOWER_BOUND"
 
 
 def _expression(owner: Element, tree: Any) -> Expression | None:

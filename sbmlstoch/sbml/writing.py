@@ -19,6 +19,7 @@ from sbmlstoch.model.components import (
 from sbmlstoch.model.expression import Expression, Symbol
 from sbmlstoch.model.model import Model
 from sbmlstoch.sbml.annotations import with_horizon
+from sbmlstoch.sbml.fragments import valid_annotation, valid_notes
 from sbmlstoch.sbml.markup import Attribute, Tag
 from sbmlstoch.sbml.mathml import math_tag
 
@@ -84,7 +85,7 @@ class _Writing:
         ]
         yield self._list("Rules", rules)
         constraints = [
-            self._formula("constraint", c.metadata, c.math, {}, [c.message])
+            self._formula("constraint", c.metadata, c.math, {}, [valid_notes(c.message, "message")])
             for c in model.constraints
         ]
         yield self._list("Constraints", constraints)
@@ -109,7 +110,11 @@ class _Writing:
             "metaid": metadata.metaid,
             "sboTerm": None if metadata.sbo_term is None else f"SBO:{metadata.sbo_term:07}",
         }
-        return Tag(tag, described, [metadata.notes, metadata.annotation, *children])
+        return Tag(
+            tag,
+            described,
+            [valid_notes(metadata.notes), valid_annotation(metadata.annotation), *children],
+        )
 
     def _formula(
         self,
@@ -208,7 +213,7 @@ class _Writing:
         id, math = reference.id, None
         if self.edition[0] == 2 and id and not reference.constant:
             # Level 2 has a parameter of this id stand in for the stoichiometry.
-            id, math = None, self._formula("stoichiometryMath", Metadata(), Symbol(id))
+            math, id = self._formula("stoichiometryMath", Metadata(), Symbol(id)), None
         attributes = {
             "id": id,
             "species": reference.species,
