@@ -51,9 +51,7 @@ def differentiation(slopes: Mapping[Expression, Expression]) -> Callable[[Expres
     return lambda expression: fold(expression, _derivative, memo)
 
 
-def gradients(
-    expressions: Sequence[Expression], ids: Sequence[str]
-) -> list[dict[int, Expression]]:
+def gradients(expressions: Sequence[Expression], ids: Sequence[str]) -> list[dict[int, Expression]]:
     """For each expression, its partial derivatives that are not 0, by the index of the id."""
     memo: dict[Expression, dict[int, Expression]] = {
         Symbol(id): {index: ONE} for index, id in enumerate(ids)

@@ -57,7 +57,8 @@ class Equations:
     """A model with its functions, assignment rules and `rateOf` written out.
 
     Every expression is in core operators, `time` and `delay`, and each `Symbol` in it is a stored
-    value. A species is stored as an amount, unless a rate rule moves its concentration. Numbers
+    value. A species is stored as an amount, unless a rate rule moves its concentration and no event
+    resizes its compartment. Numbers
     that `Model.with_values` can change stay symbols, so compiled code outlives such a change.
     """
 
@@ -121,7 +122,9 @@ class Equations:
 
         def flux(old: Flux) -> Flux:
             rate = old.rate and rewrite(old.rate)
-            return replace(old, rate=rate, reactants=each(old.reactants), products=each(old.products))
+            return replace(
+                old, rate=rate, reactants=each(old.reactants), products=each(old.products)
+            )
 
         def event(old: EventRule) -> EventRule:
             return replace(
@@ -151,7 +154,7 @@ class Equations:
         """Refuse equations that need a missing value, and warn of what was assumed."""
         if self.unset:
             needed = {*symbols_in(*self.expressions()), *self.derivatives} & self.unset
-            if needed:
+            if needed := needed - {*self.algebraic_variables}:
                 raise Error(
                     f"{self.label}: no value is given for {listing(sorted(needed))}. "
                     "Set it in the file, with `with_values`, or with --set ID=VALUE."

@@ -1,8 +1,7 @@
 """From a model to its equations."""
 
-import graphlib
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from math import nan
 
 from sbmlstoch.errors import Error, listing
@@ -26,12 +25,17 @@ from sbmlstoch.model.expression import (
     Expression,
     Number,
     Symbol,
+    apply,
+    choose,
     fold,
     substitution,
     symbols_in,
+    walk,
 )
 from sbmlstoch.model.lowering import Lowering
+from sbmlstoch.model.matching import algebraic_variables, symbols_read
 from sbmlstoch.model.model import Model
+from sbmlstoch.model.scopes import Scope
 
 _flattened: dict[int, Equations] = {}
 
@@ -49,46 +53,6 @@ def equations_of(model: Model) -> Equations:
     return _flattened[id(model)]
 
 
-class _Scope:
-    """Writes out the symbols of an expression, given what each stands for."""
-
-    def __init__(
-        self, define: Callable[[str], Expression], rate_of: Callable[[Expression], Expression]
-    ) -> None:
-        self._define, self._rate_of = define, rate_of
-        self._memo: dict[Expression, Expression] = {}
-        self._open: list[Expression] = []
-
-    def __call__(self, expression: Expression) -> Expression:
-        return fold(expression, self._written_out, self._memo)
-
-    def prepare(self, definitions: Mapping[str, Expression]) -> None:
-        """Write out these symbols in the order of their dependencies, so no recursion is deep."""
-        graph = {id: symbols_in(math) for id, math in definitions.items()}
-        try:
-            order = list(graphlib.TopologicalSorter(graph).static_order())
-        except graphlib.CycleError:
-            order = list(definitions)  # writing them out names the cycle, if it is a real one
-        for id in order:
-            self(Symbol(id))
-
-    def _written_out(self, node: Expression, arguments: list[Expression]) -> Expression:
-        if isinstance(node, Symbol):
-            return self._guarded(node, lambda: self._define(node.id))
-        if isinstance(node, Apply) and node.operator == "rateOf":
-            return self._guarded(node, lambda: self._rate_of(node.arguments[0]))
-        return node.with_arguments(arguments)
-
-    def _guarded(self, node: Expression, define: Callable[[], Expression]) -> Expression:
-        if node in self._open:
-            cycle = listing(self._open[self._open.index(node) :])
-            raise Error(f"the definition of {cycle} is circular")
-        self._open.append(node)
-        result = define()
-        self._open.pop()
-        return result
-
-
 class _Flattening:
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -99,26 +63,35 @@ class _Flattening:
         self.starts = self._lowered(model.initial_assignments)
         self.laws = {reaction.id: self._law(reaction) for reaction in model.reactions}
         self.algebraic_rules = [self.lower(r.math) for r in model.algebraic_rules if r.math]
-        self.algebraic_variables = self._algebraic_variables()
+        self.definitions = self.rules | {id: law or ZERO for id, law in self.laws.items()}
+        self.algebraic_variables = algebraic_variables(
+            model, self.algebraic_rules, self.definitions
+        )
+        self.moved_as_concentration = self._moved_as_concentration()
         self.defaulted: dict[str, list[str]] = {}
-        self.running = _Scope(self._meaning, self._rate_of)
-        self.at_start = _Scope(self._start, self._rate_at_start)
+        self.running = Scope(self._meaning, self._rate_of, self._earlier)
+        self.in_the_past = Scope(self._past_meaning, self._past_rate_of, self._earlier)
+        self.at_start = Scope(
+            self._start,
+            lambda target: self._started(self._rate_of(target)),
+            lambda delayed: self._started(self._earlier(delayed)),
+        )
 
     def equations(self) -> Equations:
         model, running = self.model, self.running
-        laws = {id: law or ZERO for id, law in self.laws.items()}
-        running.prepare(self.rules | laws)
-        self.at_start.prepare(self.rules | laws | self.starts)
-        initial, unset = self._initial_values()
+        running.prepare(self.definitions)
+        self.at_start.prepare(self.definitions | self.starts)
+        initial, formulas, unset = self._initial_values()
         for id in (id for id, law in self.laws.items() if law is None):
             self._assume("no rate law is given for {}; the rate is taken as 0.", id)
         return Equations(
             label=model.label,
             initial=initial,
+            initial_formulas=formulas,
             unset=unset,
             fluxes=tuple(map(self._flux, model.reactions)),
             conversion_factors=self._conversion_factors(model.species),
-            rate_rules={id: running(math) for id, math in self.rate_rules.items()},
+            rate_rules={id: self._slope(id) for id in self.rate_rules},
             algebraic_rules=tuple(map(running, self.algebraic_rules)),
             algebraic_variables=self.algebraic_variables,
             events=tuple(self._event(i, e) for i, e in enumerate(model.events) if e.trigger),
@@ -152,26 +125,47 @@ class _Flattening:
     # While time runs
 
     def _meaning(self, id: str) -> Expression:
-        if id in self.rules:
-            return self.running(self.rules[id])
-        if id in self.laws:
-            return self.running(self.laws[id] or ZERO)
+        if id in self.definitions:
+            return self.running(self.definitions[id])
         if id not in self.variables:
             raise Error(f"{id!r} is used but not defined")
         return Symbol(id) / self._stored_per_symbol(id, self.running)
 
-    def _stored_per_symbol(self, id: str, scope: _Scope) -> Expression:
+    def _earlier(self, expression: Expression) -> Expression:
+        return self.in_the_past(expression)
+
+    def _past_meaning(self, id: str) -> Expression:
+        return self._earlier(self.definitions[id]) if id in self.definitions else self._meaning(id)
+
+    def _past_rate_of(self, target: Expression) -> Expression:
+        """Nothing moves before time 0."""
+        return choose(apply("lt", TIME, 0), 0, self._rate_of(target))
+
+    def _moved_as_concentration(self) -> set[str]:
+        """The rate rules' variables, but for species whose amount an event's resizing must keep."""
+        assigned = {a.variable for event in self.model.events for a in event.assignments}
+
+        def can_jump(compartment: str) -> bool:
+            read = symbols_read(Symbol(compartment), self.definitions)
+            return bool(read & assigned) and read.isdisjoint(self.algebraic_variables)
+
+        parts = {id: self.variables[id] for id in self.rate_rules}
+        return {
+            id for id, p in parts.items() if isinstance(p, Species) and not can_jump(p.compartment)
+        }
+
+    def _stored_per_symbol(self, id: str, scope: Scope) -> Expression:
         """The compartment's size where a concentration is stored as an amount, else 1."""
         part = self.variables[id]
         if isinstance(part, Species) and not self.model.is_amount(part):
-            return ONE if id in self.rate_rules else scope(Symbol(part.compartment))
+            return ONE if id in self.moved_as_concentration else scope(Symbol(part.compartment))
         return ONE
 
     def _amount(self, species: Species) -> Expression:
         symbol = self.running(Symbol(species.id))
         if self.model.is_amount(species):
             return symbol
-        if species.id in self.rules or species.id in self.rate_rules:
+        if species.id in self.rules or species.id in self.moved_as_concentration:
             return symbol * self.running(Symbol(species.compartment))
         return Symbol(species.id)
 
@@ -220,7 +214,9 @@ class _Flattening:
         return {id: self.running(Symbol(factor)) for id, factor in named.items() if factor}
 
     def _rate_of(self, target: Expression) -> Expression:
-        meaning = self.running(target)
+        return self._rate(self.running(target))
+
+    def _rate(self, meaning: Expression) -> Expression:
         slopes: dict[Expression, Expression] = {
             Symbol(id): self._slope(id) for id in symbols_in(meaning)
         }
@@ -228,7 +224,11 @@ class _Flattening:
 
     def _slope(self, id: str) -> Expression:
         if id in self.rate_rules:
-            return self.running(self.rate_rules[id])
+            rate, size = (
+                self.running(self.rate_rules[id]),
+                self._stored_per_symbol(id, self.running),
+            )
+            return rate if size is ONE else rate * size + self._meaning(id) * self._rate(size)
         if id in self.algebraic_variables:
             raise Error(f"rateOf needs the rate of {id!r}, which an algebraic rule determines")
         species = self.variables[id]
@@ -239,6 +239,8 @@ class _Flattening:
             for reaction in self.model.reactions
             if any(r.species == id for r in (*reaction.reactants, *reaction.products))
         )
+        if any(flux.fast for flux in fluxes):
+            raise Error(f"rateOf needs the rate of {id!r}, which a fast reaction changes")
         return net_rates(fluxes, self._conversion_factors([species])).get(id, ZERO)
 
     def _event(self, index: int, event: Event) -> EventRule:
@@ -260,51 +262,43 @@ class _Flattening:
             values_from_trigger_time=event.values_from_trigger_time,
         )
 
-    def _algebraic_variables(self) -> tuple[str, ...]:
-        """Match each algebraic rule with a variable that nothing else determines."""
-        if not self.algebraic_rules:
-            return ()
-        import networkx as nx
-
-        reacting = {r.species for x in self.model.reactions for r in (*x.reactants, *x.products)}
-        free = {
-            id
-            for id, part in self.variables.items()
-            if not (part.constant or id in self.rules or id in self.rate_rules)
-            and not (isinstance(part, Species) and id in reacting and not part.boundary)
-        }
-        rules = range(len(self.algebraic_rules))
-        graph = nx.Graph()
-        graph.add_nodes_from(rules)
-        for rule, math in enumerate(self.algebraic_rules):
-            graph.add_edges_from((rule, id) for id in symbols_in(math) if id in free)
-        matching = nx.bipartite.maximum_matching(graph, rules)
-        for rule in rules:
-            if rule not in matching:
-                math = self.algebraic_rules[rule]
-                raise Error(f"the algebraic rule 0 = {math} has no variable left to determine")
-        return tuple(matching[rule] for rule in rules)
-
     # At time 0
 
-    def _initial_values(self) -> tuple[dict[str, float], frozenset[str]]:
+    def _initial_values(self) -> tuple[dict[str, float], dict[str, Expression], frozenset[str]]:
+        """The values, the formulas of those that are more than a number, and the missing ones."""
         stored = [id for id in self.variables if id not in self.rules]
         memo: dict[Expression, Expression] = {}
         starts = {id: fold(self._stored_start(id), _without_delay, memo) for id in stored}
-        missing = symbols_in(*starts.values())
-        value_of = evaluator(dict.fromkeys(missing, nan), time=0.0)
-        unset = frozenset(id for id in stored if missing and symbols_in(starts[id]))
-        return {id: float(value_of(start)) for id, start in starts.items()}, unset
+        unknowns = self.algebraic_variables
+        missing = dict.fromkeys({*symbols_in(*starts.values())} - {*unknowns}, nan)
+        rough = evaluator(missing | dict.fromkeys(unknowns, 1.0), time=0.0)
+        guesses = {id: float(rough(starts[id])) for id in unknowns}
+        value_of = evaluator(missing | guesses, time=0.0)
+        initial = {id: float(value_of(start)) for id, start in starts.items()} | guesses
+        open_leaves = {TIME, *map(Symbol, unknowns)}
+        formulas = {
+            id: start
+            for id, start in starts.items()
+            if id not in unknowns and not open_leaves.isdisjoint(walk([start]))
+        }
+        unset = {id for id in stored if missing and missing.keys() & symbols_in(starts[id])}
+        return initial, formulas, frozenset(unset)
 
     def _stored_start(self, id: str) -> Expression:
         part, factor = self.variables[id], self._stored_per_symbol(id, self.at_start)
         amount = part.initial_amount if isinstance(part, Species) else None
         if amount is not None and factor is not ONE and id not in self.starts:
             return Number(amount)
-        return self.at_start(Symbol(id)) * factor
+        given = self._given(id) if id in self.algebraic_variables else self.at_start(Symbol(id))
+        return given * factor
 
     def _start(self, id: str) -> Expression:
-        """The symbol's value at time 0, in numbers. One that has no value stays a symbol."""
+        """The symbol's value at time 0, in numbers, time and the symbols that have no value yet."""
+        if id in self.algebraic_variables:
+            return Symbol(id) / self._stored_per_symbol(id, self.at_start)
+        return self._given(id)
+
+    def _given(self, id: str) -> Expression:
         if definition := self.rules.get(id) or self.starts.get(id):
             return self.at_start(definition)
         match self.variables.get(id):
@@ -339,9 +333,10 @@ class _Flattening:
             self._assume("no initial value is given for {}; it is taken as 0.", species.id)
         return ZERO
 
-    def _rate_at_start(self, target: Expression) -> Expression:
-        rate = self._rate_of(target)
-        return substitution({Symbol(id): self._stored_start(id) for id in symbols_in(rate)})(rate)
+    def _started(self, running: Expression) -> Expression:
+        """An expression over stored values, as it is at time 0."""
+        known = [id for id in symbols_in(running) if id not in self.algebraic_variables]
+        return substitution({Symbol(id): self._stored_start(id) for id in known})(running)
 
 
 def _without_delay(node: Expression, arguments: list[Expression]) -> Expression:

@@ -22,12 +22,12 @@ _NEGLIGIBLE = 1000.0  # a negative value within this many tolerances of 0 may be
 _POINTERS = (
     *("values", "slopes", "peaks", "floors", "shift"),  # places in the array of stored values
     *("rates", "roots", "jacobian"),  # programs
-    *("entries", "positions", "matrix"),  # the Jacobian's entries, and where each goes
-    *("rows", "rows_in_matrix", "columns", "columns_in_matrix"),  # a sparse one's pattern
+    *("entries", "positions", "matrix"),  # the Jacobian's entries, and their places if dense
+    *("factor", "solve", "vector"),  # int f(double) of a sparse LU, which solves in `vector`
     "data_of",  # N_VGetArrayPointer
     "hook",  # int hook(double time) completes the stored values, if it is set
 )
-_INTEGERS = ("size", "entry_count", "row_bytes", "column_bytes")
+_INTEGERS = ("size", "entry_count")
 _FLOATS = ("origin", "rtol", "peak_share")
 
 
@@ -158,7 +158,7 @@ def weights_callback() -> MachineCode:
 
 @functools.cache
 def jacobian_callback(implicit: bool) -> MachineCode:
-    """Fills the matrix. It only steers Newton's method, so 0 will do for an infinite entry."""
+    """Fills a dense matrix. It only steers Newton's method, so 0 will do for an infinite entry."""
     if implicit:
         code = _Callback(FLOAT, FLOAT, *[POINTER] * 8, frame=6)
         elapsed, shift, *vectors = code.arguments[:4]
@@ -170,7 +170,35 @@ def jacobian_callback(implicit: bool) -> MachineCode:
     with code.each(code["entry_count"]) as index:
         entry, position = Array(code["entries"])[index], Array(code["positions"], INTEGER)[index]
         Array(code["matrix"])[position] = _is_finite(entry).select(entry, 0.0)
-    code.copy(code["rows_in_matrix"], code["rows"], code["row_bytes"])
-    code.copy(code["columns_in_matrix"], code["columns"], code["column_bytes"])
     code.finish()
+    return code.compile(effort=0)
+
+
+@functools.cache
+def factor_callback(implicit: bool) -> MachineCode:
+    """A preconditioner's setup: computes the Jacobian's entries, and has them factored."""
+    if implicit:
+        code = _Callback(FLOAT, POINTER, POINTER, POINTER, FLOAT, POINTER)
+        elapsed, *vectors, _, shift, _ = code.arguments
+    else:
+        code = _Callback(FLOAT, POINTER, POINTER, _STATUS, POINTER, FLOAT, POINTER)
+        elapsed, *vectors, _, _, is_fresh, shift, _ = code.arguments
+        code.builder.store(_STATUS(1), is_fresh.code)
+    Array(code["shift"])[0] = shift
+    code.run("jacobian", code.store_state(elapsed, vectors), code["entries"])
+    code.leave(code.invoke("factor", _STATUS, shift))
+    return code.compile(effort=0)
+
+
+@functools.cache
+def solve_callback(implicit: bool) -> MachineCode:
+    if implicit:
+        code = _Callback(FLOAT, *[POINTER] * 5, FLOAT, FLOAT, POINTER)
+    else:
+        code = _Callback(FLOAT, *[POINTER] * 4, FLOAT, FLOAT, _STATUS, POINTER)
+    right_side, result = map(code.data, code.arguments[3 + implicit : 5 + implicit])
+    code.copy(code["vector"], right_side, code["size"] * 8)
+    status = code.invoke("solve", _STATUS, code.arguments[0])
+    code.copy(result, code["vector"], code["size"] * 8)
+    code.leave(status)
     return code.compile(effort=0)

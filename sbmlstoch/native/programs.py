@@ -31,7 +31,7 @@ class Program:
 
     def __call__(self, time: float, values: Floats) -> Floats:
         values, out = np.ascontiguousarray(values, float), np.empty(self.size)
-        self.raw(time, values.ctypes.data, out.ctypes.data)
+        self.raw(time, _address(values), _address(out))
         return out
 
 
@@ -44,7 +44,7 @@ class Menu:
 
     def __call__(self, index: int, time: float, values: Floats) -> float:
         values = np.ascontiguousarray(values, float)
-        return float(self.raw(index, time, values.ctypes.data))
+        return float(self.raw(index, time, _address(values)))
 
 
 @functools.lru_cache(_CACHED_PROGRAMS)
@@ -73,6 +73,13 @@ def compile_each(
         function.leave(emitter(function, read)(expressions[case]).as_float())
     function.leave(function.constant(np.nan))
     return Menu(function.compile(effort))
+
+
+def _address(array: Floats) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):  # read-only or empty; this way takes several times as long
+        return array.ctypes.data
 
 
 def _reader(time: Value, values: Value, layout: tuple[str, ...]) -> Callable[[Expression], Value]:

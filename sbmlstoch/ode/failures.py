@@ -72,7 +72,7 @@ def failure(
     known = dict(zip(system.layout, values.tolist(), strict=True))
     cause = _undefined(system.without_delays or equations, known, time)
     if cause is None:
-        worst = system.states[int(np.argmax(np.nan_to_num(misses)))]
+        worst = system.states[int(np.argmax(misses))]
         cause = (
             f"{worst}, which is {known[worst]:g}, changes faster than any step can follow. It may "
             "grow without bound or reach the end of a formula's domain there. Check what moves it, "

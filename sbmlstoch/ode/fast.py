@@ -9,6 +9,7 @@ from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import TIME, ZERO, Expression, Symbol, substitution, symbols_in
 
 NOW = "#now"
+_INERTIA = 1e-30  # where a fast reaction is switched off, this lets the slow ones have their way
 _ROUND_OFF = 1e-10
 
 
@@ -28,7 +29,10 @@ def fast_residuals(
     rates = net_rates(fast, factors)
     slow = net_rates(tuple(flux for flux in equations.fluxes if not flux.fast), factors)
     rows = {
-        id: [*(_change(flux, id) * factors.get(id, 1.0) for flux in fast), slope(id) - slow.get(id, ZERO)]
+        id: [
+            *(_change(flux, id) * factors.get(id, 1.0) for flux in fast),
+            slope(id) - slow.get(id, ZERO),
+        ]
         for id in rates
     }
     value_of = evaluator(_typical_values(equations, rows), time=0.7)
@@ -43,7 +47,8 @@ def fast_residuals(
             for id in others:
                 ratio = rows[id][column] / rows[pivot][column]
                 rows[id] = [a - ratio * b for a, b in zip(rows[id], rows[pivot], strict=True)]
-    return {id: rates[id] if id in pivots else row[-1] for id, row in rows.items()}, pivots
+    residuals = {id: row[-1] for id, row in rows.items()}
+    return residuals | {id: _INERTIA * residuals[id] - rates[id] for id in pivots}, pivots
 
 
 def fast_part(equations: Equations) -> Equations:

@@ -37,6 +37,7 @@ class Instants:
         self._truths, self._queue = events.start(system.table)
         self._unviolated = list(range(len(system.constraints)))
         self._consistent = b""
+        self._entries: list[float] | None = None
         self.history: History | None = None
         if system.algebraic and equations.initial_formulas:
             self._solve_start()
@@ -77,7 +78,13 @@ class Instants:
         system = self._system
         if system.events:
             self._queue, status, event = events.settle(
-                system.table, self._entry, self._stream, time, self.values, self._truths, self._queue
+                system.table,
+                self._entry,
+                self._stream,
+                time,
+                self.values,
+                self._truths,
+                self._queue,
             )
             if status >= events.ENDLESS:
                 raise events.event_error(self._label, system.events[event], status, time)
@@ -91,11 +98,13 @@ class Instants:
         """The events' menu. After each event, all that follows from its assignments is redone."""
         if values.tobytes() != self._consistent:
             self._make_consistent(time, moved=True)
-        return self._system.menu(index, time, values)
+        if self._entries is None:
+            self._entries = self._system.menu(time, values).tolist()
+        return self._entries[index]
 
     def _make_consistent(self, time: float, moved: bool) -> None:
         """Update the past values, the modes and, if anything has `moved`, the implicit values."""
-        system, values = self._system, self.values
+        system, values, self._entries = self._system, self.values, None
         for _ in range(_MOST_ROUNDS):
             before = values.tobytes()
             if self.history:
@@ -105,7 +114,7 @@ class Instants:
             if not system.implicit or not (moved or values.tobytes() != before):
                 self._consistent = values.tobytes()
                 return
-            (self._equilibrate if system.fast_part else self._solve_rules)(time)
+            (self.equilibrate if system.fast_part else self._solve_rules)(time)
             moved = False
         raise self._unsolvable(time)
 
@@ -135,7 +144,9 @@ class Instants:
         system, formulas = self._system, self._equations.initial_formulas
         equations = system.without_delays or self._equations
         starts = {Symbol(id): start for id, start in formulas.items() if id not in system.algebraic}
-        rules = list(map(substitution({**starts, **system.delays.present}), equations.algebraic_rules))
+        rules = list(
+            map(substitution({**starts, **system.delays.present}), equations.algebraic_rules)
+        )
         partials, known = gradients(rules, system.algebraic), dict(self._equations.initial)
 
         def at(point: Floats) -> Callable[[Expression], Any]:
@@ -167,15 +178,16 @@ class Instants:
                     return root
         raise self._unsolvable(time)
 
-    def _equilibrate(self, time: float) -> None:
+    def equilibrate(self, time: float) -> None:
         """Let the fast reactions run their course."""
-        from sbmlstoch.ode.equilibrium import come_to_rest
+        from sbmlstoch.ode.equilibrium import Search
 
         system, part = self._system, self._system.fast_part
         assert part is not None
         known = {id: self.values[system.places[id]] for id in (*part.initial, *system.delays.ids)}
         label = f"{self._label}, with only its fast reactions at time {time:g}"
-        rest = come_to_rest(replace(part, label=label, initial={**known, NOW: time}), self._rtol)
+        part = replace(part, label=label, initial={**known, NOW: time})
+        rest = Search(part, self._rtol).follow().values
         ids = (*part.reacting, *system.algebraic)
         places, new = [system.places[id] for id in ids], np.array([rest[id] for id in ids])
         if time == 0 or (np.abs(new - self.values[places]) > 10 * self._rtol * np.abs(new)).any():

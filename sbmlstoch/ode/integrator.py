@@ -16,13 +16,15 @@ import numpy as np
 from sbmlstoch.arguments import Floats
 from sbmlstoch.native import callbacks
 from sbmlstoch.ode import library
+from sbmlstoch.ode.hooks import Hooks
 from sbmlstoch.ode.library import function
 from sbmlstoch.ode.system import Dynamics
 
 STEPPED, STOPPED, ROOT = 0, 1, 2
 """What `step` returns, unless it fails with a negative number."""
 
-_BDF, _ONE_STEP, _CSC = 2, 2, 0
+_BDF, _ONE_STEP, _LEFT = 2, 2, 1
+_SPARSE_FROM = 200
 _FAR = 1e300
 _MOST_FAILURES = 60  # within one step; each shortens it by a factor of up to 10
 
@@ -30,7 +32,7 @@ _MOST_FAILURES = 60  # within one step; each shortens it by a factor of up to 10
 class Integrator:
     """Advances `state`, which it reads at `restart`. `frame` must know the stored values."""
 
-    def __init__(self, dynamics: Dynamics, frame: callbacks.Frame) -> None:
+    def __init__(self, dynamics: Dynamics, frame: callbacks.Frame, hooks: Hooks) -> None:
         self.frame, self._dynamics, self._implicit = frame, dynamics, dynamics.implicit
         self._prefix = "IDA" if self._implicit else "CVode"
         self._cleanup: list[Callable[[], object]] = []
@@ -46,7 +48,10 @@ class Integrator:
         self._vectors = (self._state, self._slopes) if self._implicit else (self._state,)
         self.elapsed = ctypes.c_double()
         self._create()
-        self._attach_linear_solver()
+        if frame.size >= _SPARSE_FROM:
+            self._attach_sparse_solver(hooks)
+        else:
+            self._attach_dense_solver()
         self.step: Callable[[], int] = self._stepping()
 
     def restart(self, time: float, first_step: float) -> None:
@@ -108,43 +113,35 @@ class Integrator:
             frame.roots = roots.address
             self._call("RootInit", "ip", roots.size, callbacks.roots_callback(implicit).address)
 
-    def _attach_linear_solver(self) -> None:
-        size, context, state = self.frame.size, self._context, self._state
-        if self._dynamics.sparse:
-            entries = len(self._dynamics.jacobian.rows)
-            matrix = function("SUNSparseMatrix", "nnnip", "p")(size, size, entries, _CSC, context)
-            solver = function("SUNLinSol_SuperLUMT", "ppip", "p")(state, matrix, 1, context)
-        else:
-            matrix = function("SUNDenseMatrix", "nnp", "p")(size, size, context)
-            solver = function("SUNLinSol_Dense", "ppp", "p")(state, matrix, context)
-        # These go after the integrator, which refers to them, and before the context.
-        self._cleanup.insert(1, functools.partial(function("SUNMatDestroy", "p"), matrix))
-        self._cleanup.insert(2, functools.partial(function("SUNLinSolFree", "p"), solver))
+    def _attach_dense_solver(self) -> None:
+        frame, size, context = self.frame, self.frame.size, self._context
+        matrix = function("SUNDenseMatrix", "nnp", "p")(size, size, context)
+        self._free_last("SUNMatDestroy", matrix)
+        solver = function("SUNLinSol_Dense", "ppp", "p")(self._state, matrix, context)
+        self._free_last("SUNLinSolFree", solver)
         self._call("SetLinearSolver", "pp", solver, matrix)
         if self._dynamics.needs_jacobian:
-            self._attach_jacobian(matrix)
-
-    def _attach_jacobian(self, matrix: int) -> None:
-        frame, jacobian = self.frame, self._dynamics.jacobian
-        count = frame.entry_count = len(jacobian.rows)
-        rows = jacobian.rows.astype(library.index_type())
-        columns = np.searchsorted(jacobian.columns, np.arange(frame.size + 1)).astype(rows.dtype)
-        if self._dynamics.sparse:
-            positions = np.arange(count, dtype=np.int64)
-            frame.matrix, frame.rows_in_matrix, frame.columns_in_matrix = (
-                function(f"SUNSparseMatrix_{part}", "p", "p")(matrix)
-                for part in ("Data", "IndexValues", "IndexPointers")
-            )
-            frame.row_bytes, frame.column_bytes = rows.nbytes, columns.nbytes
-        else:
-            positions = jacobian.columns * frame.size + jacobian.rows
+            jacobian = self._dynamics.jacobian
+            self._pattern = np.empty(len(jacobian.rows)), jacobian.columns * size + jacobian.rows
+            frame.entries, frame.positions = (array.ctypes.data for array in self._pattern)
+            frame.entry_count, frame.jacobian = len(jacobian.rows), jacobian.program.address
             frame.matrix = function("SUNDenseMatrix_Data", "p", "p")(matrix)
-        self._pattern = np.empty(count), positions, rows, columns
-        frame.entries, frame.positions, frame.rows, frame.columns = (
-            array.ctypes.data for array in self._pattern
-        )
-        frame.jacobian = jacobian.program.address
-        self._call("SetJacFn", "p", callbacks.jacobian_callback(self._implicit).address)
+            self._call("SetJacFn", "p", callbacks.jacobian_callback(self._implicit).address)
+
+    def _attach_sparse_solver(self, hooks: Hooks) -> None:
+        from sbmlstoch.ode.sparse import Preconditioner
+
+        Preconditioner(self._dynamics).attach(self.frame, hooks)
+        self.frame.jacobian = self._dynamics.jacobian.program.address
+        solver = function("SUNLinSol_SPGMR", "piip", "p")(self._state, _LEFT, 0, self._context)
+        self._free_last("SUNLinSolFree", solver)
+        self._call("SetLinearSolver", "pp", solver, None)
+        factor, solve = callbacks.factor_callback, callbacks.solve_callback
+        self._call("SetPreconditioner", "pp", *(f(self._implicit).address for f in (factor, solve)))
+
+    def _free_last(self, name: str, made: int) -> None:
+        """What the integrator refers to goes after it, and just before the context."""
+        self._cleanup.insert(1, functools.partial(function(name, "p"), made))
 
     def _stepping(self) -> Callable[[], int]:
         # Arguments that are C values already make the call, which is in the hot loop, cheap.

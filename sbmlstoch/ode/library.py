@@ -7,11 +7,8 @@ import ctypes
 import functools
 import importlib.machinery
 import importlib.util
-import re
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from sbmlstoch.errors import Error
 
@@ -37,13 +34,6 @@ def _libraries() -> list[ctypes.PyDLL]:
     modules = [_folder() / f"_cy_{name}{end}" for name in ("cvode", "ida") for end in suffixes]
     linked = list((_folder().parent / "scikit_sundae.libs").glob("*sundials*.dll"))
     return [ctypes.PyDLL(str(path)) for path in linked or modules if path.exists()]
-
-
-@functools.cache
-def index_type() -> type[np.signedinteger[Any]]:
-    """The integers of a sparse matrix's pattern."""
-    configuration = (_folder() / "py_config.pxi").read_text()
-    return np.int32 if re.search(r'SUNDIALS_INT_TYPE = "int"', configuration) else np.int64
 
 
 @functools.cache

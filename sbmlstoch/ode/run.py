@@ -4,8 +4,8 @@ Nothing here depends on the output times: they are read off the steps that are t
 """
 
 import ctypes
+import functools
 import math
-from collections.abc import Generator
 
 import numpy as np
 
@@ -13,21 +13,22 @@ from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.errors import Error, warn
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.native.callbacks import Frame
-from sbmlstoch.ode.delays import History
 from sbmlstoch.ode.failures import Effort, failure
+from sbmlstoch.ode.hooks import Hooks
 from sbmlstoch.ode.instants import Instants
 from sbmlstoch.ode.integrator import ROOT, STEPPED, Integrator
 from sbmlstoch.ode.schedule import next_stop
 from sbmlstoch.ode.switches import Switch
-from sbmlstoch.ode.system import SHIFT, system_of
+from sbmlstoch.ode.system import IDLE, SHIFT, Dynamics, system_of
 from sbmlstoch.ode.tolerances import Tolerances
 
 _SAME_TIME = 1e-15  # an output time this near a stop, as 0.1 * 3 is to 0.3, is that stop
 _TOO_SHORT = 1e-13  # relative to the time: the state is not moved over so short a stretch
-_LONGEST_FIRST_STEP = 1e-8
+_LONGEST_FIRST_STEP, _BOLDEST_FIRST_STEP = 1e-8, 1e12  # in time and in tolerances
+_STALLED = -1
+_JUST_AFTER = 1 + 1e-9
 _STEPS_BETWEEN_REVIEWS = 1000
 _CHATTER, _CHATTER_SPAN = 20, 1e-7  # this many changes of one mode within this share of the time
-_HOOK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_double)
 
 
 class Run:
@@ -45,14 +46,19 @@ class Run:
         self.tolerances.rescale(self._values[: self._size], self._slopes)
         self._sliding: tuple[Switch, ...] = ()
         self._flips: dict[int, tuple[float, int]] = {}
-        self._raised: list[BaseException] = []
+        self._hooks = Hooks()
         self._integrator = self._new_integrator()
+        self._is_idle = system.states == (IDLE,) and not self.dynamics.roots and not self._history
         self._until_review = _STEPS_BETWEEN_REVIEWS
-        self.time = 0.0
+        self._equilibrated_at = self.time = 0.0
         """How far the integrator has come."""
         self._instants.begin()
         self._status, self._is_stale = STEPPED, True
         self._stop_here()
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self.system.dynamics(self._sliding)
 
     @property
     def is_waiting(self) -> bool:
@@ -66,22 +72,26 @@ class Run:
                 return self._values
             if time >= self.stop * (1 - _SAME_TIME):
                 time = max(time, self.stop)
-            if not self._is_at_stop and time < self.time:
+            if time < (self.stop if self._is_idle else self.time):
                 return self._values_within_step(time)
             if self._status == STEPPED:
                 self._advance(time)
+            elif self._status < 0:
+                self._recover()
             else:
                 self._arrive()
 
     def _values_within_step(self, time: float) -> Floats:
-        self._values[: self._size] = self._integrator.interpolate(time)
+        values = self._values.copy()
+        if not self._is_idle:
+            values[: self._size] = self._integrator.interpolate(time)
         if self._history:
-            self._history.recall(time, self._values)
-        return self._values
+            self._history.recall(time, values)
+        return values
 
     def _advance(self, target: float) -> None:
         """Step until past the target, or up to a stop."""
-        if self.stop - self.time <= _TOO_SHORT * self.time and self._is_at_stop:
+        if self._is_at_stop and (self._is_idle or self.stop - self.time <= _TOO_SHORT * self.time):
             self.time = self.stop
             self._arrive(moved=False)
             return
@@ -132,13 +142,15 @@ class Run:
             integrator.slopes[:] = rates = self._rates_at_restart()
             self.tolerances.rescale(state, rates)
             pace = float(np.max(np.abs(rates) / self.tolerances.allowed(state)))
-            integrator.restart(self.time, 1 / max(pace, 1 / _LONGEST_FIRST_STEP))
+            integrator.restart(
+                self.time, 1 / max(pace / _BOLDEST_FIRST_STEP, 1 / _LONGEST_FIRST_STEP)
+            )
         integrator.stop_at(self.stop)
 
     def _rates_at_restart(self) -> Floats:
         system, state = self.system, self._values[: self._size]
         self._slopes[:] = 0
-        program = system.dynamics(self._sliding).rates
+        program = self.dynamics.rates
         rates = program(self.time, self._values)
         if not np.isfinite(rates).all():
             self._values[: self._size] = np.where(self.tolerances.is_stray(state), 0.0, state)
@@ -148,32 +160,37 @@ class Run:
         return -rates * system.is_differential if system.implicit else rates
 
     def _recover(self) -> None:
-        if self._raised:
-            raise self._raised[0]
-        if not self.tolerances.loosen():
-            raise self._failure()
+        self._hooks.raise_kept()
         self._values[: self._size] = self._integrator.state
+        if self.system.fast_part and self.time > self._equilibrated_at:
+            # An equilibrium can jump, as where a rate constant passes through 0.
+            self._equilibrated_at = self.time * _JUST_AFTER
+            self._instants.equilibrate(self._equilibrated_at)
+        elif not self.tolerances.loosen(self._misses()):
+            raise self._failure()
         self._is_stale = True
         self._arrive(moved=False)
 
     def _failure(self) -> Error:
-        integrator = self._integrator
-        self._values[: self._size] = integrator.state
-        misses = np.abs(integrator.local_errors()) / self.tolerances.allowed(integrator.state)
-        return failure(self._equations, self.system, self.time, self._values, misses)
+        self._values[: self._size] = self._integrator.state
+        return failure(self._equations, self.system, self.time, self._values, self._misses())
+
+    def _misses(self) -> Floats:
+        """Each variable's error in the last attempted step, in tolerances."""
+        errors, state = self._integrator.local_errors(), self._integrator.state
+        return np.nan_to_num(np.abs(errors) / self.tolerances.allowed(state))
 
     def _review(self) -> None:
         """Look at a long integration: is it fighting round-off, and will it ever end?"""
         self._until_review = _STEPS_BETWEEN_REVIEWS
-        integrator, time = self._integrator, self.time
-        errors = integrator.local_errors()
-        self.tolerances.admit_noise(integrator.state, errors, self._noise())
-        if not self.effort.spend_on_steps(time, _STEPS_BETWEEN_REVIEWS, slow=bool(self._history)):
-            raise self._failure()
+        self.tolerances.admit_noise(self._integrator.state, self._misses(), self._noise())
+        slow = self._history is not None
+        if not self.effort.spend_on_steps(self.time, _STEPS_BETWEEN_REVIEWS, slow):
+            self._status = _STALLED
 
     def _noise(self) -> Floats:
         """How much round-off in its rate moves each variable in one step."""
-        dynamics, step = self.system.dynamics(self._sliding), self._integrator.last_step
+        dynamics, step = self.dynamics, self._integrator.last_step
         values, state = self._values.copy(), self._integrator.state
         jitter = np.random.default_rng(0).uniform(-1e-15, 1e-15, (4, self._size))
         rates = []
@@ -215,24 +232,6 @@ class Run:
         )
         frame.shift = start + 8 * self.system.places[SHIFT]
         if self._history:
-            recalling = _recalling(self._history, self._values, self._raised)
-            next(recalling)
-            self._hook = _HOOK(recalling.send)
-            frame.hook = ctypes.cast(self._hook, ctypes.c_void_p).value
-        return Integrator(self.system.dynamics(self._sliding), frame)
-
-
-def _recalling(
-    history: History, values: Floats, raised: list[BaseException]
-) -> Generator[int, float, None]:
-    """The callbacks' hook. No exception can pass through C, so it is kept for later.
-
-    Unlike a function, a generator is entered inside its `try`, so this holds for Ctrl-C too.
-    """
-    try:
-        while True:
-            history.recall((yield 0), values)
-    except (Exception, KeyboardInterrupt) as error:
-        raised.append(error)
-    while True:
-        yield 1
+            recall = functools.partial(self._history.recall, values=self._values)
+            frame.hook = self._hooks.address(recall, ctypes.c_double)
+        return Integrator(self.dynamics, frame, self._hooks)

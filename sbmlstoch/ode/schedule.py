@@ -22,7 +22,7 @@ def next_stop(system: System, time: float, values: Floats) -> float:
 def _next_switch(system: System, time: float, values: Floats) -> float:
     assert system.waits is not None
     waits = system.waits(time, values)
-    first = int(np.argmin(np.where(np.isnan(waits), math.inf, waits)))
+    first = np.fmin(waits, math.inf).argmin()
     stop = time + float(waits[first])
     if not math.isfinite(stop):
         return math.inf
@@ -32,7 +32,10 @@ def _next_switch(system: System, time: float, values: Floats) -> float:
     # The switch is at its threshold, as `time > 5` is at 5. It changes a moment later.
     switch, moment = system.timed[first], max(math.ulp(time), 1e-100)
     while moment < _PASSED * max(time, 1.0):
-        if system.timed_tests(time + moment, values)[first] != values[system.places[switch.mode.id]]:
+        if (
+            system.timed_tests(time + moment, values)[first]
+            != values[system.places[switch.mode.id]]
+        ):
             break
         moment *= 4
     return time + moment

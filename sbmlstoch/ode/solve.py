@@ -1,5 +1,9 @@
 """Deterministic time courses."""
 
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,11 +13,15 @@ from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.flattening import equations_of
 from sbmlstoch.model.model import Model
 from sbmlstoch.ode.failures import Effort
+from sbmlstoch.ode.fast import fast_fluxes
 from sbmlstoch.ode.run import Run
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.progress import progress
+from sbmlstoch.results.quantities import Stored
 from sbmlstoch.results.result import recorded
 from sbmlstoch.results.time_course import TimeCourse
+
+R = TypeVar("R")
 
 LEAST_RTOL = 1e-14
 MOST_VALUES = 500_000_000
@@ -50,11 +58,21 @@ def solve_ode(
     grid, rtol = checked_times(times), checked_rtol(rtol)
     atol = None if atol is None else checked_positive("atol", atol)
     equations.check_solvable()
-    return integrate(equations, grid, rtol=rtol, atol=atol, seed=checked_seed(seed))
+    seed, name = checked_seed(seed), model_id(model)
+    return integrate(equations, grid, rtol=rtol, atol=atol, seed=seed, name=name)
 
 
 def deterministic_equations(model: Model | JumpProcess) -> Equations:
     return model.limit if isinstance(model, JumpProcess) else equations_of(model)
+
+
+def model_id(model: Model | JumpProcess) -> str:
+    return (model.model if isinstance(model, JumpProcess) else model).id
+
+
+def seed_to_record(equations: Equations, seed: int) -> int | None:
+    """The seed, if it can matter."""
+    return seed if any(event.priority for event in equations.events) else None
 
 
 def checked_rtol(rtol: object) -> float:
@@ -71,8 +89,30 @@ def integrate(
     rtol: float = 1e-8,
     atol: float | None = None,
     seed: int = 0,
+    name: str = "",
 ) -> TimeCourse:
     """`solve_ode` without its checks. Equations that differ only in `initial` share their code."""
+    settings = recorded(
+        model=name or equations.label,
+        method="IDA" if equations.algebraic_rules or fast_fluxes(equations) else "CVODE",
+        rtol=rtol,
+        atol=atol,
+        seed=seed_to_record(equations, seed),
+    )
+    course = functools.partial(TimeCourse, settings=settings)
+    return sample(equations, times, course, rtol=rtol, atol=atol, seed=seed)
+
+
+def sample(
+    equations: Equations,
+    times: Floats,
+    result: Callable[[Floats, Equations, Stored], R],
+    *,
+    rtol: float,
+    atol: float | None = None,
+    seed: int = 0,
+) -> R:
+    """The `result` of the times, the equations without `delay`, and their stored values then."""
     with progress("Integrating", times[-1]) as report, np.errstate(all="ignore"):
         run = Run(equations, rtol, atol, seed, Effort(equations.label, times[-1], report))
         places = run.system.varying
@@ -82,25 +122,21 @@ def integrate(
                 f"than the limit of {MOST_VALUES:,} values. Ask for fewer times."
             )
         table, row = np.empty((len(times), len(places))), 0
-        settings = recorded(
-            model=equations.label,
-            method="IDA" if run.system.implicit else "CVODE",
-            rtol=rtol,
-            atol=atol,
-            seed=seed if any(event.priority for event in equations.events) else None,
-        )
-
-        def course(rows: int) -> TimeCourse:
-            columns = dict(zip((run.system.layout[p] for p in places), table[:rows].T, strict=True))
-            for id in equations.reacting:
-                if id in run.system.states:
-                    columns[id][run.tolerances.is_stray(columns[id], run.system.places[id])] = 0
-            shown = run.system.without_delays or equations
-            return TimeCourse(times[:rows], shown, {**equations.initial, **columns}, settings)
-
+        shown = run.system.without_delays or equations
         try:
             for row, time in enumerate(times.tolist()):
                 run.values_at(time).take(places, out=table[row])
         except LimitError as error:
-            raise LimitError(str(error), course(row) if row else None) from None
-    return course(len(times))
+            reached = (
+                result(times[:row], shown, _stored(equations, run, table[:row])) if row else None
+            )
+            raise LimitError(str(error), reached) from None
+    return result(times, shown, _stored(equations, run, table))
+
+
+def _stored(equations: Equations, run: Run, table: Floats) -> Stored:
+    system = run.system
+    columns = dict(zip((system.layout[place] for place in system.varying), table.T, strict=True))
+    for id in {*equations.reacting} & {*system.states}:
+        columns[id][run.tolerances.is_stray(columns[id], system.places[id])] = 0.0
+    return {**equations.initial, **columns}

@@ -24,7 +24,8 @@ from sbmlstoch.model.expression import (
 
 # What an expression depends on. A variable with a constant rate is a clock of the model's own.
 _TIME, _CLOCK, _STATE, _DOMAIN = 1, 2, 4, 8
-_MOVING = _TIME | _CLOCK | _STATE
+_PACE = _TIME | _CLOCK
+_MOVING = _PACE | _STATE
 _LIMITED_DOMAIN = {"power", "ln", "log", "arcsin", "arccos", "arccosh", "arctanh"}
 _INEQUALITIES = {"gt", "geq", "lt", "leq"}
 _TINY = 1e-150
@@ -114,7 +115,9 @@ class Switches:
                 test = apply("gt", slope, 0)
                 self._switch(fold(test, lambda n, a: n.with_arguments(a), dict(unlocked)), test)
 
-    def landmarks(self, rates: Mapping[str, Expression], rows: Iterable[Expression]) -> list[Expression]:
+    def landmarks(
+        self, rates: Mapping[str, Expression], rows: Iterable[Expression]
+    ) -> list[Expression]:
         """How long until each moment at which a smooth pulse may peak. A step must end there.
 
         These are the zeros of what is linear in time inside something curved, as in
@@ -126,8 +129,9 @@ class Switches:
         def is_linear(node: Expression) -> bool:
             return _is_paced(node, kinds) and not _kind(slope_of(node), kinds) & _MOVING
 
-        waits: dict[Expression, None] = {}
-        for node in walk([*rows, *(switch.gap for switch in self.found)]):
+        waits: list[Expression] = []
+        roots = [*rows, *(switch.gap for switch in self.found)]
+        for node, is_used in _uses(roots, kinds).items():
             if not isinstance(node, Apply) or not _is_paced(node, kinds) or is_linear(node):
                 continue
             for argument in filter(is_linear, node.arguments):
@@ -135,10 +139,11 @@ class Switches:
                 if node.operator in ("sin", "cos", "tan"):
                     quarters = choose(apply("lt", slope, 0), -argument, argument) / (math.pi / 2)
                     ahead = apply("floor", quarters + 1.001) - quarters
-                    waits[ahead * (math.pi / 2) / apply("abs", slope)] = None
+                    wait = ahead * (math.pi / 2) / apply("abs", slope)
+                    waits.append(choose(is_used, wait, math.inf))
                 elif argument is not TIME:
-                    waits[-argument / slope] = None
-        return list(waits)
+                    waits.append(choose(is_used, -argument / slope, math.inf))
+        return waits
 
     def _with_clocks(
         self, rates: Mapping[str, Expression]
@@ -217,7 +222,25 @@ def _joined(node: Expression, kinds: list[int]) -> int:
     return joined | _DOMAIN if limited else joined
 
 
+def _uses(roots: list[Expression], kinds: dict[Expression, int]) -> dict[Expression, Expression]:
+    """For each part that time or a clock moves, the condition under which it is not switched off."""
+    uses: dict[Expression, Expression] = {root: ONE for root in roots if _kind(root, kinds) & _PACE}
+    for node in reversed(list(walk(uses))):
+        if node not in uses or not isinstance(node, Apply):
+            continue
+        fixed = [part for part in node.arguments if not _kind(part, kinds) & _MOVING]
+        conditions = [uses[node]] * len(node.arguments)
+        if node.operator == "piecewise" and (test := node.arguments[1]) in fixed:
+            conditions[::2] = (apply("and", uses[node], t) for t in (test, apply("not", test)))
+        elif node.operator == "times" and fixed:
+            conditions = [apply("and", uses[node], *fixed)] * len(node.arguments)
+        for part, condition in zip(node.arguments, conditions, strict=True):
+            if _kind(part, kinds) & _PACE:
+                uses[part] = apply("or", uses[part], condition) if part in uses else condition
+    return uses
+
+
 def _is_paced(expression: Expression, kinds: dict[Expression, int]) -> bool:
     """Whether it moves, but only with time and clocks."""
     kind = _kind(expression, kinds)
-    return bool(kind & (_TIME | _CLOCK)) and not kind & _STATE
+    return bool(kind & _PACE) and not kind & _STATE

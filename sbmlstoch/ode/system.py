@@ -23,14 +23,13 @@ from sbmlstoch.model.expression import (
     walk,
 )
 from sbmlstoch.native import events
-from sbmlstoch.native.programs import Menu, Program, compile_all, compile_each
+from sbmlstoch.native.programs import Program, compile_all
 from sbmlstoch.ode.delays import Delays
 from sbmlstoch.ode.fast import fast_fluxes, fast_part, fast_residuals
 from sbmlstoch.ode.switches import Switch, Switches
 
 RTOL, SHIFT = "#rtol", "#shift"
-_IDLE = "#idle"  # SUNDIALS needs a variable, also where only events happen
-_SPARSE_FROM = 150
+IDLE = "#idle"  # SUNDIALS needs a variable, also where only events happen
 _CACHED_SYSTEMS = 32
 _EFFORT = 0  # the integrator's own work outweighs what an optimiser could save
 _CONSTRAINT_SLACK, _SLIDING_LAYER = 10, 100  # in tolerances
@@ -74,7 +73,7 @@ class System:
         derivatives = {id: rate for id, rate in equations.derivatives.items() if rate is not ZERO}
         self.algebraic = equations.algebraic_variables
         fast, equilibria = fast_residuals(equations, functools.partial(_own, "slope"))
-        self.states = tuple(dict.fromkeys([*derivatives, *fast, *self.algebraic])) or (_IDLE,)
+        self.states = tuple(dict.fromkeys([*derivatives, *fast, *self.algebraic])) or (IDLE,)
         self.implicit = bool(fast or self.algebraic)
         self.is_differential = ~np.isin(self.states, [*equilibria, *self.algebraic])
         self.fast_part = fast_part(equations) if fast else None
@@ -104,7 +103,9 @@ class System:
         self.switches = switches.found
         self.timed = [switch for switch in self.switches if switch.timed]
         numbers = {switch.mode: number for number, switch in enumerate(self.switches)}
-        self.equalities = [[numbers[m] for m in pair if m in numbers] for pair in switches.equalities]
+        self.equalities = [
+            [numbers[m] for m in pair if m in numbers] for pair in switches.equalities
+        ]
         self._waits, self._landmarks = switches.waits(), switches.landmarks(driven, self.rows)
 
         kept = [_own(kind, id).id for kind in ("slope", "peak", "floor") for id in self.states]
@@ -123,8 +124,9 @@ class System:
         return compile_all(tuple(expressions), self.layout, _EFFORT)
 
     @functools.cached_property
-    def menu(self) -> Menu:
-        return compile_each(self._menu, self.layout, _EFFORT)
+    def menu(self) -> Program:
+        """All the expressions of the events."""
+        return self.compiled(self._menu)
 
     @functools.cached_property
     def live_modes(self) -> Program:
@@ -182,11 +184,12 @@ class Dynamics:
         self._system, self.implicit, self._rows = system, system.implicit, system.rows
         for switch in sliding:
             self._rows = self._blended(switch)
-        self.sparse = len(system.states) >= _SPARSE_FROM
-        self.needs_jacobian = self.sparse or self.implicit or bool(sliding)
+        self.needs_jacobian = self.implicit or bool(sliding)  # else difference quotients will do
         self.rates = system.compiled(self._rows)
         watching = [*(event.trigger for event in system.events), *system.constraints]
-        needed = {*walk([*watching, *(switch.test for switch in system.switches)])} if sliding else ()
+        needed = (
+            {*walk([*watching, *(switch.test for switch in system.switches)])} if sliding else ()
+        )
         self.watched = [
             switch
             for switch in system.switches
@@ -201,10 +204,17 @@ class Dynamics:
         states = self._system.states
         partials = gradients(self._rows, states)
         if self.implicit:
-            by_slopes = gradients(self._rows, [_own("slope", id).id for id in states])
-            for row, others in zip(partials, by_slopes, strict=True):
+            for row, others in zip(partials, self._by_slopes, strict=True):
                 row |= {i: row.get(i, ZERO) + Symbol(SHIFT) * slope for i, slope in others.items()}
         return Jacobian(partials, self._system.layout)
+
+    @functools.cached_property
+    def mass(self) -> Jacobian:
+        return Jacobian(self._by_slopes, self._system.layout)
+
+    @property
+    def _by_slopes(self) -> list[dict[int, Expression]]:
+        return gradients(self._rows, [_own("slope", id).id for id in self._system.states])
 
     def _blended(self, switch: Switch) -> tuple[Expression, ...]:
         depth = switch.gap / (_SLIDING_LAYER * self._system.uncertainty(switch.gap))

@@ -14,7 +14,8 @@ _FLOOR_SHARE = 1e-14  # of rtol times the smallest value in sight, for one that 
 _LOOSEST_SHARE = 1e-4  # of rtol times the largest peak
 _ROUND_OFF = 1e-13
 _STRAY = 1.0
-_LEAST = 1e-140  # weights are squared
+_WIDEST_RANGE = 1e-40  # what is this much smaller than the largest value sets no scale
+_LEAST = 1e-110  # weights are squared
 
 
 class Tolerances:
@@ -24,7 +25,7 @@ class Tolerances:
         self.rtol, self.peaks, self.floors = rtol, peaks, floors
         self._adaptive = atol is None
         self.peak_share = rtol * _PEAK_SHARE if self._adaptive else 0.0
-        self._smallest = 1.0
+        self._smallest: float | None = None
         floors[:] = rtol * _FLOOR_SHARE if atol is None else atol
 
     def allowed(self, state: Floats) -> Floats:
@@ -39,29 +40,35 @@ class Tolerances:
         """At a restart: give a floor to the variables that have had no size so far."""
         fresh = self.peaks == 0
         np.fmax(self.peaks, np.abs(state), out=self.peaks)
-        if self._adaptive and fresh.any():
-            sizes = np.concatenate([self.peaks, np.abs(rates[self.peaks == 0])])
-            self._smallest = sizes[sizes > 0].min(initial=np.inf if sizes.any() else 1.0)
-            scales = np.where(self.peaks > 0, self.peaks, self._smallest)
-            self.floors[fresh] = np.maximum(self.rtol * _FLOOR_SHARE * scales[fresh], _LEAST)
+        if not (self._adaptive and fresh.any()):
+            return
+        sizes = np.where(self.peaks > 0, self.peaks, np.abs(rates))
+        if self._smallest is None and sizes.any():
+            self._smallest = max(sizes[sizes > 0].min(), _WIDEST_RANGE * sizes.max())
+        smallest = self._smallest or 1.0
+        scales = np.where(
+            self.peaks > 0, sizes, np.where(sizes > 0, sizes, np.inf).clip(0, smallest)
+        )
+        scales = np.maximum(scales, max(_WIDEST_RANGE * sizes.max(), _LEAST))
+        self.floors[fresh] = self.rtol * _FLOOR_SHARE * scales[fresh]
 
-    def admit_noise(self, state: Floats, errors: Floats, noise: Floats) -> None:
+    def admit_noise(self, state: Floats, misses: Floats, noise: Floats) -> None:
         """Where round-off in its rate is what limits the step, ask no more of a variable."""
-        if self._adaptive:
-            allowed = self.allowed(state)
-            misses = np.abs(errors) / allowed
-            noisy = (misses >= 0.1 * misses.max()) & (noise > 0.01 * allowed)
-            self._raise(np.where(noisy, np.minimum(100 * noise, 1e4 * allowed), 0.0))
+        allowed = self.allowed(state)
+        noisy = (misses >= 0.1 * misses.max()) & (noise > 0.01 * allowed)
+        self._raise(np.where(noisy, np.minimum(100 * noise, 1e4 * allowed), 0.0))
 
-    def loosen(self) -> bool:
-        """After a failure, raise the floors a little. False if they are as high as they may be."""
-        scales = np.where(self.peaks > 0, np.maximum(self.peaks, self._smallest), self._smallest)
-        wanted = np.minimum(1e3 * self.floors, max(1e-2 * self.rtol, _ROUND_OFF) * scales)
-        return self._adaptive and self._raise(wanted)
+    def loosen(self, misses: Floats) -> bool:
+        """After a failure, raise the culprits' floors, or else all. False if none can rise."""
+        higher = 1e4 * self.floors
+        harmless = max(1e-2 * self.rtol, _ROUND_OFF) * np.maximum(self.peaks, self._smallest or 1.0)
+        culprits = misses > 0.1 * misses.max()
+        return self._raise(np.where(culprits, higher, 0)) or self._raise(np.fmin(higher, harmless))
 
     def _raise(self, wanted: Floats) -> bool:
-        largest = max(self.peaks.max(), self._smallest)
+        largest = self.peaks.max() or 1.0
         wanted = np.minimum(wanted, max(_LOOSEST_SHARE * self.rtol, _ROUND_OFF) * largest)
-        raised = bool((wanted > self.floors).any())
+        if not (self._adaptive and (wanted > 2 * self.floors).any()):
+            return False
         np.fmax(self.floors, wanted, out=self.floors)
-        return raised
+        return True

@@ -7,6 +7,9 @@ from sbmlstoch.errors import unknown
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.expression import TIME, Expression, Symbol, walk
 
+Stored = Mapping[str, Any]
+"""Each stored value: a number, or an array over times."""
+
 
 class Quantities:
     """The expressions behind `result[id]`, `result.amount(id)` and `result.concentration(id)`."""
@@ -15,13 +18,19 @@ class Quantities:
         self._equations = equations
 
     def meaning(self, id: str) -> Expression:
-        return self._found("symbol", id, self._equations.meanings)
+        meanings = self._equations.meanings
+        if not isinstance(id, str) or id not in meanings:
+            raise unknown("species, parameter or reaction", id, meanings, self._equations.label)
+        return meanings[id]
 
     def amount(self, id: str) -> Expression:
-        return self._found("species", id, self._equations.amounts)
+        """Of anything but a species, this is just its value; so is `concentration`."""
+        meaning = self.meaning(id)
+        return self._equations.amounts.get(id, meaning)
 
     def concentration(self, id: str) -> Expression:
-        return self._found("species", id, self._equations.concentrations)
+        meaning = self.meaning(id)
+        return self._equations.concentrations.get(id, meaning)
 
     def shown(self) -> tuple[str, ...]:
         """Every species, and every compartment, parameter or stoichiometry that can change."""
@@ -29,15 +38,12 @@ class Quantities:
         reactions = {flux.id for flux in equations.fluxes}
         varies: dict[Expression, bool] = {}
         for node in walk(equations.meanings.values()):
-            moves = node is TIME or (isinstance(node, Symbol) and node.id not in equations.constants)
+            moves = node is TIME or (
+                isinstance(node, Symbol) and node.id not in equations.constants
+            )
             varies[node] = moves or any(varies[argument] for argument in node.arguments)
         return tuple(
             id
             for id, meaning in equations.meanings.items()
             if id in equations.amounts or (varies[meaning] and id not in reactions)
         )
-
-    def _found(self, kind: str, id: Any, known: Mapping[str, Expression]) -> Expression:
-        if not isinstance(id, str) or id not in known:
-            raise unknown(kind, id, known, self._equations.label)
-        return known[id]

@@ -13,7 +13,7 @@ from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.evaluation import evaluate
 from sbmlstoch.model.expression import Expression
 from sbmlstoch.model.names import unused_id
-from sbmlstoch.results.quantities import Quantities
+from sbmlstoch.results.quantities import Quantities, Stored
 from sbmlstoch.results.result import Result, Settings, plain
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class TimeCourse(Result):
     """
 
     def __init__(
-        self, times: Floats, equations: Equations, stored: Mapping[str, Any], settings: Settings
+        self, times: Floats, equations: Equations, stored: Stored, settings: Settings
     ) -> None:
         self.times, self.settings = times, settings
         self._quantities, self._stored = Quantities(equations), stored

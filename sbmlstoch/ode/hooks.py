@@ -1,0 +1,39 @@
+"""Python functions that SUNDIALS calls. No exception can pass through C, so each is kept."""
+
+import ctypes
+from collections.abc import Callable, Generator
+from typing import Any
+
+_ABORT = -1
+
+
+class Hooks:
+    def __init__(self) -> None:
+        self._raised: list[BaseException] = []
+        self._alive: list[object] = []
+
+    def address(self, work: Callable[[Any], int | None], argument_type: Any) -> int | None:
+        """A C function of one argument that gives the status of `work`, while this object lives."""
+        serving = _serving(work, self._raised)
+        next(serving)
+        hook = ctypes.CFUNCTYPE(ctypes.c_int, argument_type)(serving.send)
+        self._alive.append(hook)
+        return ctypes.cast(hook, ctypes.c_void_p).value
+
+    def raise_kept(self) -> None:
+        if self._raised:
+            raise self._raised[0]
+
+
+def _serving(
+    work: Callable[[Any], int | None], raised: list[BaseException]
+) -> Generator[int, Any, None]:
+    """Ctrl-C strikes where Python is next entered: for a generator, that is inside its `try`."""
+    try:
+        status = 0
+        while True:
+            status = work((yield status)) or 0
+    except (Exception, KeyboardInterrupt) as error:
+        raised.append(error)
+    while True:
+        yield _ABORT

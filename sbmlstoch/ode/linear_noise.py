@@ -1,0 +1,156 @@
+"""The linear noise approximation: the ODE, with equations for the covariances around it."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sbmlstoch.arguments import Floats, checked_times
+from sbmlstoch.errors import Error, LimitError
+from sbmlstoch.model.derivatives import gradients
+from sbmlstoch.model.equations import Equations, EventRule, Update
+from sbmlstoch.model.evaluation import evaluator
+from sbmlstoch.model.expression import ONE, Expression, Symbol, symbols_in, total
+from sbmlstoch.model.model import Model
+from sbmlstoch.ode.solve import checked_rtol, sample
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.process.reading import as_process
+from sbmlstoch.results.linear_noise import LinearNoise, covariance_symbol
+from sbmlstoch.results.quantities import Stored
+from sbmlstoch.results.result import recorded
+
+MOST_TERMS = 100_000
+"""The limit on the number of variables times the entries of their Jacobian."""
+
+Gradient = Mapping[int, Expression]
+
+
+def solve_lna(process: JumpProcess | Model, times: ArrayLike, *, rtol: float = 1e-8) -> LinearNoise:
+    """Means and covariances in molecules, by the linear noise approximation.
+
+    It is exact where every propensity is linear in the counts. Elsewhere it holds for large counts
+    near one solution of the ODE, and knows nothing of extinction or of a second mode.
+
+    Args:
+        process: A jump process, or a model, which is read with the defaults.
+        times: Where to look, increasing from 0 on.
+        rtol: The relative error allowed in each step.
+
+    Raises:
+        Error: An event happens at a random time, or a rate is negative.
+        LimitError: The network is too large, or the integration would not end.
+
+    >>> import sbmlstoch as ss
+    >>> noise = ss.solve_lna(ss.load("birth_death"), [0, 50])
+    >>> round(float(noise.mean("M")[-1]), 4), round(float(noise.std("M")[-1] ** 2), 4)
+    (10.0, 10.0)
+    """
+    process, grid, rtol = as_process(process), checked_times(times), checked_rtol(rtol)
+    noisy = _noisy_variables(process)
+    settings = recorded(model=process.model.id, method="linear noise approximation", rtol=rtol)
+
+    def result(reached: Floats, _: Equations, stored: Stored) -> LinearNoise:
+        _check_rates(process, reached, stored)
+        return LinearNoise(reached, process, noisy, stored, settings)
+
+    return sample(_with_covariances(process, noisy), grid, result, rtol=rtol)
+
+
+def _noisy_variables(process: JumpProcess) -> tuple[str, ...]:
+    """The counts, and what follows them through rate rules and events."""
+    reads = [(id, symbols_in(rate)) for id, rate in process.rate_rules.items()]
+    updates = [update for event in process.events for update in event.updates]
+    reads += [(update.variable, symbols_in(update.value, update.factor)) for update in updates]
+    noisy = dict.fromkeys(process.species)
+    while new := [id for id, read in reads if id not in noisy and noisy.keys() & read]:
+        noisy |= dict.fromkeys(new)
+    return tuple(noisy)
+
+
+def _with_covariances(process: JumpProcess, noisy: Sequence[str]) -> Equations:
+    """dC/dt = J C + C J' + the sum over the channels of rate * jump * jump'."""
+    limit = process.limit
+    jacobian = gradients([limit.derivatives.get(id, total([])) for id in noisy], noisy)
+    terms = len(noisy) * max(len(noisy), sum(map(len, jacobian)))
+    if terms > MOST_TERMS:
+        raise LimitError(
+            f"{process.label}: the covariances of {len(noisy):,} variables need {terms:,} terms, "
+            f"and the limit is {MOST_TERMS:,}. Use simulate."
+        )
+    places = {id: place for place, id in enumerate(noisy)}
+    sources: dict[Symbol, list[Expression]] = {}
+    for channel in process.channels:
+        for (a, m), (b, n) in itertools.combinations_with_replacement(channel.change.items(), 2):
+            sources.setdefault(covariance_symbol(places[a], places[b]), []).append(
+                m * n * channel.limit
+            )
+    rates = {}
+    for i, j in _pairs(len(noisy)):
+        symbol = covariance_symbol(i, j)
+        drift = [_between(jacobian[i], {j: ONE}), _between(jacobian[j], {i: ONE})]
+        rates[symbol.id] = total([*drift, *sources.get(symbol, [])])
+    return replace(
+        limit,
+        initial={**process.initial, **dict.fromkeys(rates, 0.0)},
+        rate_rules={**limit.rate_rules, **rates},
+        events=tuple(_event(process, event, noisy) for event in limit.events),
+        meanings=process.observables,
+        amounts={},
+        concentrations={},
+    )
+
+
+def _event(process: JumpProcess, event: EventRule, noisy: Sequence[str]) -> EventRule:
+    """The event, also taking C to G C G', where G is the Jacobian of its assignments."""
+    _check_event(process, event, set(noisy))
+    new = {update.variable: update.value * update.factor for update in event.updates}
+    slopes = gradients([new.get(id, Symbol(id)) for id in noisy], noisy)
+    updates = [
+        # As a factor it is computed when the event is carried out, whatever came in between.
+        Update(covariance_symbol(i, j).id, ONE, _between(slopes[i], slopes[j]))
+        for i, j in _pairs(len(noisy))
+        if noisy[i] in new or noisy[j] in new
+    ]
+    return replace(event, updates=(*event.updates, *updates))
+
+
+def _check_event(process: JumpProcess, event: EventRule, noisy: set[str]) -> None:
+    others = [other for other in process.events if other is not event]
+    timing = symbols_in(*filter(None, (event.trigger, event.delay, event.priority)))
+    read = noisy.intersection(symbols_in(*(update.value for update in event.updates)))
+    rivals = {
+        u.variable for other in others if other.trigger is event.trigger for u in other.updates
+    }
+    if noisy.intersection(timing):
+        problem = "happens at a time that depends on the counts"
+    elif event.priority and any(other.priority is event.priority for other in others):
+        problem = "has the same priority as another, so their order is random"
+    elif event.values_from_trigger_time and (read & rivals or (read and event.delay)):
+        problem = "assigns values from the counts of an earlier moment"
+    else:
+        return
+    raise Error(
+        f"{process.label}: event {event.name} {problem}, which the linear noise approximation "
+        "cannot describe. Use simulate."
+    )
+
+
+def _between(one: Gradient, other: Gradient) -> Expression:
+    """The covariance of two linear combinations of the variables."""
+    return total(a * b * covariance_symbol(i, j) for i, a in one.items() for j, b in other.items())
+
+
+def _pairs(count: int) -> Iterable[tuple[int, int]]:
+    return itertools.combinations_with_replacement(range(count), 2)
+
+
+def _check_rates(process: JumpProcess, times: Floats, stored: Stored) -> None:
+    value_of = evaluator(stored, times)
+    for index, channel in enumerate(process.channels):
+        rates = np.broadcast_to(value_of(channel.limit), times.shape)
+        if (negative := np.flatnonzero(rates < -1e-6 * np.abs(rates).max() - 1e-12)).size:
+            row = negative[0]
+            state = {id: float(np.broadcast_to(v, times.shape)[row]) for id, v in stored.items()}
+            raise process.propensity_error(index, rates[row], state, times[row])

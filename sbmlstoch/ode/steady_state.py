@@ -1,0 +1,90 @@
+"""Steady states of the deterministic equations."""
+
+import numpy as np
+
+from sbmlstoch.arguments import Seed, checked_seed
+from sbmlstoch.errors import Error, LimitError, warn
+from sbmlstoch.model.equations import Equations
+from sbmlstoch.model.expression import uses
+from sbmlstoch.model.model import Model
+from sbmlstoch.ode.equilibrium import Rest, Search
+from sbmlstoch.ode.solve import checked_rtol, deterministic_equations, model_id, seed_to_record
+from sbmlstoch.ode.system import system_of
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.results.result import recorded
+from sbmlstoch.results.steady_state import SteadyState
+
+MOST_VARIABLES = 5000
+
+
+def steady_state(
+    model: Model | JumpProcess, *, rtol: float = 1e-8, seed: Seed = None
+) -> SteadyState:
+    """The state at which the ODE comes to rest from the model's start, and its stability.
+
+    Where the solution oscillates or runs away instead, a steady state with the same conserved
+    totals is returned with a warning, and `reached` is false.
+
+    Args:
+        model: A model, or a jump process, whose limit for large numbers is solved in molecules.
+        rtol: The relative error allowed.
+        seed: Decides the order of simultaneous events of equal priority on the way.
+
+    Raises:
+        Error: No steady state was found, or the rates depend on time or on the past.
+
+    >>> import sbmlstoch as ss
+    >>> rest = ss.steady_state(ss.load("gene_expression"))
+    >>> round(rest["M"], 6), round(rest["P"], 6), rest.stable
+    (4.0, 100.0, True)
+    """
+    equations, rtol, seed = deterministic_equations(model), checked_rtol(rtol), checked_seed(seed)
+    equations.check_solvable()
+    _check_autonomous(equations)
+    with np.errstate(all="ignore"):
+        search = Search(equations, rtol, seed)
+        try:
+            rest, reached = search.follow(), True
+        except Error as error:
+            rest, reached = _unreached(equations, search, error), False
+    settings = recorded(
+        model=model_id(model),
+        method="integration and Newton",
+        rtol=rtol,
+        seed=seed_to_record(equations, seed),
+    )
+    return SteadyState(equations, rest.values, rest.time, rest.eigenvalues, reached, settings)
+
+
+def _check_autonomous(equations: Equations) -> None:
+    advice = "Use solve_ode with a late last time."
+    if uses("delay", *equations.expressions(), *equations.reported()):
+        raise Error(f"{equations.label}: steady_state does not take a model with `delay`. {advice}")
+    system = system_of(equations)
+    if uses("time", *system.rows, *(switch.test for switch in system.switches if not switch.timed)):
+        raise Error(
+            f"{equations.label}: there is no steady state, since rates or triggers keep changing "
+            f"with time. {advice}"
+        )
+    if len(system.states) > MOST_VARIABLES:
+        raise LimitError(
+            f"{equations.label}: steady_state takes up to {MOST_VARIABLES:,} variables, not "
+            f"{len(system.states):,}. {advice}"
+        )
+
+
+def _unreached(equations: Equations, search: Search, error: Error) -> Rest:
+    driven = equations.events or search.run.system.timed
+    rest = None if driven else search.look_around()
+    unsettled = (
+        f"{equations.label}: the solution has not come to rest by time {search.run.time:.3g}"
+    )
+    if rest is None and isinstance(error, LimitError):
+        raise Error(
+            f"{unsettled}, and no steady state was found near it. Look at it with solve_ode, or "
+            "start nearer a steady state with `with_values` or --set ID=VALUE."
+        ) from None
+    if rest is None:
+        raise error
+    warn(f"{unsettled}. The result is a steady state that it does not reach.")
+    return rest
