@@ -8,7 +8,7 @@ import ctypes
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, TypeVar, cast
+from typing import Annotated, Any, ClassVar
 
 import numba
 import numpy as np
@@ -21,9 +21,7 @@ from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.native import kernels  # noqa: F401  (it announces a compilation)
 
-F = TypeVar("F", bound=Callable[..., Any])
 FloatTable = Annotated[Floats, 2]
 IntegerTable = Annotated[Integers, 2]
 
@@ -99,12 +97,6 @@ class Struct:
     @property
     def address(self) -> int:
         return int(self._words.ctypes.data)
-
-
-def helper(function: F) -> F:
-    """A function for routines to call. It cannot allocate, and so counts no references."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(function, error_model="numpy", _nrt=False, **options))
 
 
 @functools.cache

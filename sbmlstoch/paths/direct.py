@@ -1,6 +1,6 @@
 """The direct method (Gillespie 1977), for any model."""
 
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.path import Path
 from sbmlstoch.paths.general.rates import pick

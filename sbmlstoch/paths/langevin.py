@@ -2,7 +2,7 @@
 
 import math
 
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import center_rates, close_leap, open_leap
 from sbmlstoch.paths.general.path import Path

@@ -10,7 +10,7 @@ and beyond that point a number of stretches, each with its length and its count 
 import math
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.clipping import add_firings
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import can_fire, center_rates, open_leap

@@ -5,7 +5,7 @@ outcome, since that would bias the result.
 """
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.direct import jump
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import center_rates, close_leap, open_leap

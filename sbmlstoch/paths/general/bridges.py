@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general import variates
 from sbmlstoch.paths.general.clipping import add_possible_firings
 from sbmlstoch.paths.general.motion import copy

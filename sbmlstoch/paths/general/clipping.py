@@ -6,7 +6,7 @@ It is always firings that are cut, never counts, so every conservation law is ke
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.path import CLIPPED, Path
 from sbmlstoch.paths.streams import Stream, uniform
 

@@ -11,14 +11,15 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.native.calls import compute_all, compute_one
-from sbmlstoch.native.structs import helper
-from sbmlstoch.paths.general.motion import copy, enclose, instant, just_before
+from sbmlstoch.native.kernels import helper
+from sbmlstoch.paths.general.motion import copy, cubic, enclose, flow_to, instant, just_before
 from sbmlstoch.paths.general.path import BAD_RULE, Flow, Path
 
 TOLERANCE = 1e-8
 """On the error of a step, relative to a variable's size."""
 _NEGLIGIBLE = 1e-6  # as a share of its largest size so far
 _SHORTEST_PULSE = 1e-10
+_MOST_FORCED = 20
 
 STAGES = 6
 _GAMMA = 0.25
@@ -70,8 +71,9 @@ def integrate(path: Path) -> None:
         # A switch may change at the horizon itself, which is no part of this step.
         last = max(time, just_before(path.horizon))
         _factorize(flow)
-        _take_stages(path, last)
-        error = _fit_cubics(path)
+        error = _fit_cubics(path) if _take_stages(path, last) else math.inf
+        if error <= 1:
+            error = max(error, _inner_error(path, last))
         if error <= 1 and flow.length > _SHORTEST_PULSE * (time + 0.01):
             enclose(path, time, last)
             error = error if compute_one(flow.resolved, 0, time, path.values) else 10.0
@@ -79,7 +81,9 @@ def integrate(path: Path) -> None:
         if error <= 1 or flow.length <= 2 * shortest:
             break
         path.horizon, shrunk = time + max(growth * flow.length, shortest), True
-    if error == math.inf:
+    # The shortest step is taken regardless, which gets over a switch but must not get over a pole.
+    flow.forced = flow.forced + 1 if error > 1 and flow.step > 0 else 0
+    if error == math.inf or flow.forced > _MOST_FORCED:
         path.status = BAD_RULE
     elif shrunk:
         flow.step = max(min(growth, 1.0) * flow.length, shortest)
@@ -128,7 +132,8 @@ def _solve(flow: Flow, x: Floats) -> None:
 
 
 @helper
-def _take_stages(path: Path, last: float) -> None:
+def _take_stages(path: Path, last: float) -> bool:
+    """False where a rule is not finite."""
     flow, stages, length = path.flow, path.flow.stages, path.flow.length
     for stage in range(STAGES):
         for variable in range(len(flow.places)):
@@ -137,24 +142,53 @@ def _take_stages(path: Path, last: float) -> None:
         time = min(flow.start + _NODES[stage] * length, last)
         compute_all(flow.rules, time, path.trial, stages[stage])
         for variable in range(len(flow.places)):
+            if not math.isfinite(stages[stage, variable]):
+                flow.culprit = variable
+                return False
             stages[stage, variable] += _sum(flow, _COUPLINGS[stage], stage, variable) / length
             stages[stage, variable] -= _TIME_WEIGHTS[stage] * length * flow.matrix[variable, -1]
         _solve(flow, stages[stage])
+    return True
 
 
 @helper
 def _fit_cubics(path: Path) -> float:
-    """Keep the step's cubics, and return its largest error as a share of the tolerance."""
-    flow, cubics, worst = path.flow, path.flow.cubics, 0.0
+    """Keep the step's cubics, and return the error at its end."""
+    flow, cubics = path.flow, path.flow.cubics
     for variable in range(len(flow.places)):
-        start, error = path.values[flow.places[variable]], flow.stages[-1, variable]
-        change = _sum(flow, _ARGUMENTS[-1], STAGES - 1, variable) + error
+        change = _sum(flow, _ARGUMENTS[-1], STAGES - 1, variable) + flow.stages[-1, variable]
         bend = _sum(flow, _DENSE[0], STAGES - 1, variable)
         twist = _sum(flow, _DENSE[1], STAGES - 1, variable)
-        cubics[variable, 0], cubics[variable, 1] = start, change + bend
+        cubics[variable, 0], cubics[variable, 1] = path.values[flow.places[variable]], change + bend
         cubics[variable, 2], cubics[variable, 3] = twist - bend, -twist
-        size = max(abs(start), abs(start + change), _NEGLIGIBLE * flow.peaks[variable])
-        share = abs(error) / (TOLERANCE * size) if math.isfinite(start + change) else math.inf
+    return _share_of_tolerance(flow, flow.stages[-1])
+
+
+@helper
+def _inner_error(path: Path, last: float) -> float:
+    """The error inside the step, from how far the cubics miss the rules there.
+
+    Stiff rules can end a long step well, and yet be far off on the way.
+    """
+    flow, misses = path.flow, path.flow.stages[0]
+    time = min(flow.start + 0.3 * flow.length, last)
+    flow_to(path, time, path.trial)
+    compute_all(flow.rules, time, path.trial, misses)
+    for variable in range(len(misses)):
+        misses[variable] -= cubic(flow, variable, time)[1]
+    _solve(flow, misses)
+    return _share_of_tolerance(flow, misses)
+
+
+@helper
+def _share_of_tolerance(flow: Flow, errors: Floats) -> float:
+    cubics, worst = flow.cubics, 0.0
+    for variable in range(len(errors)):
+        start = cubics[variable, 0]
+        end = start + cubics[variable, 1] + cubics[variable, 2] + cubics[variable, 3]
+        size = max(abs(start), abs(end), _NEGLIGIBLE * flow.peaks[variable])
+        share = abs(errors[variable]) / (TOLERANCE * size)
+        share = share if math.isfinite(share + end) else math.inf
         if share > worst:
             worst, flow.culprit = share, variable
     return worst

@@ -3,7 +3,7 @@
 import math
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.clipping import add_firings, add_possible_firings
 from sbmlstoch.paths.general.motion import copy, flow_to, horizon, instant, just_before
 from sbmlstoch.paths.general.path import CLIPPED, NONE, RUNNING, Path

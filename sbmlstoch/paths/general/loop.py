@@ -3,13 +3,15 @@
 import math
 
 from sbmlstoch.native.calls import compute_one, is_set
-from sbmlstoch.native.structs import helper, invoke
+from sbmlstoch.native.kernels import helper
+from sbmlstoch.native.structs import invoke
 from sbmlstoch.paths import failures
 from sbmlstoch.paths.failures import LARGEST_COUNT, REVIEW_STEPS
 from sbmlstoch.paths.general.motion import copy, flow_to
 from sbmlstoch.paths.general.path import (
     CAUSE,
     COUNT_TOO_LARGE,
+    EVENT,
     FINISHED,
     JUMPS,
     NONE,
@@ -22,8 +24,7 @@ from sbmlstoch.paths.general.path import (
 )
 from sbmlstoch.paths.streams import seed_stream
 
-# In the journal, a cause that is not a channel.
-LEAP, EVENT = -1, -2
+_NOTES_IN_A_STEP = 3
 _runaway = helper(failures.runaway)
 
 
@@ -41,7 +42,7 @@ def follow(path: Path) -> None:
             for column in range(len(path.counters)):
                 path.counts[path.run, column] = path.tallies[path.counters[column]]
             path.run, path.steps = path.run + 1, 0
-        elif path.status != RUNNING or (rows and path.steps % (rows // 2) == 0):
+        elif path.status != RUNNING or (rows and path.steps % (rows // _NOTES_IN_A_STEP) == 0):
             return
 
 
@@ -83,13 +84,12 @@ def _move(path: Path) -> None:
     if path.leaping:
         copy(path.leap.target, path.values)
         _check_counts(path)
+        _note(path, NONE)
     if path.channel != NONE:
         _fire(path, path.channel)
-    if path.leaping or path.channel != NONE:
-        if path.watch.coupled:
-            path.horizon = path.time
-        if len(path.journal):
-            _note(path, path.channel)
+        _note(path, path.channel)
+    if path.watch.coupled and (path.leaping or path.channel != NONE):
+        path.horizon = path.time
 
 
 @helper
@@ -111,8 +111,7 @@ def _settle(path: Path) -> None:
             if path.watch.look_ahead:
                 path.horizon = path.time
             _check_counts(path)
-            if len(path.journal):
-                _note(path, EVENT)
+            _note(path, EVENT)
     stops = path.stop != 0 and compute_one(path.stop, 0, path.time, path.values) != 0
     if stops:
         path.stopped[path.run] = path.time
@@ -136,6 +135,8 @@ def _record(path: Path) -> None:
 
 @helper
 def _note(path: Path, cause: int) -> None:
+    if len(path.journal) == 0:
+        return
     path.journal[path.noted, WHEN], path.journal[path.noted, CAUSE] = path.time, cause
     for place in range(path.outputs.shape[1]):
         path.journal[path.noted, STATE + place] = path.values[place]

@@ -1,7 +1,8 @@
 """What a step can know of the time ahead, while the counts stay as they are."""
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.native.structs import helper, invoke
+from sbmlstoch.native.kernels import helper
+from sbmlstoch.native.structs import invoke
 from sbmlstoch.paths.general.path import Flow, Path
 
 _FIRST_INSTANT = 1e-30
@@ -42,7 +43,7 @@ def flow_to(path: Path, time: float, values: Floats) -> None:
     """Set the variables under rate rules to their values at a time up to the horizon."""
     flow = path.flow
     for variable in range(len(flow.places)):
-        values[flow.places[variable]] = _cubic(flow, variable, time)[0]
+        values[flow.places[variable]] = cubic(flow, variable, time)[0]
 
 
 @helper
@@ -50,8 +51,8 @@ def enclose(path: Path, start: float, end: float) -> None:
     """Set `ranges` to hold time and each variable under a rate rule from `start` to `end`."""
     flow, ranges, third = path.flow, path.ranges, (end - start) / 3
     for variable in range(len(flow.places)):
-        first, first_slope = _cubic(flow, variable, start)
-        last, last_slope = _cubic(flow, variable, end)
+        first, first_slope = cubic(flow, variable, start)
+        last, last_slope = cubic(flow, variable, end)
         low = high = first
         # A cubic stays within the hull of its Bézier points.
         for point in (first + third * first_slope, last - third * last_slope, last):
@@ -61,7 +62,7 @@ def enclose(path: Path, start: float, end: float) -> None:
 
 
 @helper
-def _cubic(flow: Flow, variable: int, time: float) -> tuple[float, float]:
+def cubic(flow: Flow, variable: int, time: float) -> tuple[float, float]:
     """A variable's value and slope."""
     cubics, s = flow.cubics, (time - flow.start) / flow.length
     a, b, c = cubics[variable, 1], cubics[variable, 2], cubics[variable, 3]

@@ -16,6 +16,9 @@ COUNTERS = "jumps", "steps", "clipped", "negative_rates", "rejected"
 JUMPS, STEPS, CLIPPED, NEGATIVE_RATES, REJECTED = range(len(COUNTERS))
 # The columns of `Path.journal`; the values that vary follow them.
 WHEN, CAUSE, STATE = range(3)
+# A cause is a channel, or one of these, counted from the end. A leap's channel is NONE.
+OTHER_CAUSES = "start", "stop", "end", "event", "leap"
+START, STOP, END, EVENT = range(-len(OTHER_CAUSES), NONE)
 
 
 class Agenda(Struct):
@@ -69,6 +72,8 @@ class Flow(Struct):
     least_sizes: Floats
     peaks: Floats
     step: float
+    """The length to try next; 0 at the start of a run."""
+    forced: int
     slopes: Floats
     matrix: FloatTable
     pivots: Integers

@@ -4,7 +4,7 @@ import math
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.native.calls import compute_all
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.motion import copy, enclose, horizon, instant, just_before
 from sbmlstoch.paths.general.path import BAD_PROPENSITY, NEGATIVE_RATES, RUNNING, Path
 

@@ -3,7 +3,7 @@
 import math
 
 from sbmlstoch.native.calls import compute_all
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.path import Path
 
 _DRIFT, _NOISE, _RELAXATION = range(3)

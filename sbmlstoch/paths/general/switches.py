@@ -8,7 +8,8 @@ import math
 import sys
 
 from sbmlstoch.native.calls import compute_one
-from sbmlstoch.native.structs import helper, invoke
+from sbmlstoch.native.kernels import helper
+from sbmlstoch.native.structs import invoke
 from sbmlstoch.paths.general.motion import copy, enclose, flow_to, instant
 from sbmlstoch.paths.general.path import RUNNING, STALLED, Path
 

@@ -5,7 +5,7 @@ with the ratio of the true rate to the bound.
 """
 
 from sbmlstoch.native.calls import compute_all
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.motion import copy, flow_to, horizon
 from sbmlstoch.paths.general.path import Path
 from sbmlstoch.paths.general.rates import measure, steady_until

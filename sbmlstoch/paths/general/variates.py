@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sbmlstoch.native.structs import helper
+from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.streams import Stream, uniform
 
 _LEAST_MEAN_FOR_REJECTION = 10
