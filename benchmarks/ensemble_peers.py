@@ -73,6 +73,8 @@ def bngsim(workload):
 def roadrunner(workload):
     from roadrunner import RoadRunner
 
+    if workload.process.events:
+        return  # its Gillespie integrator says that it is not exact with events in time
     runner = RoadRunner(str(workload.path))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False

@@ -40,7 +40,8 @@ def logarithm(x: Value) -> Value:
     k = ((shifted >> 52) | bits_of(2.0**52)).recast() - (2.0**52 + 1023)
     m = ((shifted & _MANTISSA) + bits_of(math.sqrt(0.5))).recast()
     s = (m - 1) / (m + 1)
-    return s.times_plus(_polynomial(s * s, (2.0, *_ARTANH)), k * math.log(2))
+    square = s * s
+    return s.times_plus(square.times_plus(_polynomial(square, _ARTANH), 2), k * math.log(2))
 
 
 def exponential(function: Function, x: Value) -> Value:

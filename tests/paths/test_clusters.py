@@ -1,0 +1,135 @@
+"""Executors, and a real Dask cluster of worker processes on the loopback interface."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import socket
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+from helpers import model_from
+
+import sbmlstoch as ss
+from sbmlstoch.paths import clusters
+
+TEXT = "species X = 0; r1: => X; k; r2: X => ; X; k = 50; y := sqrt(X)"
+distributed = pytest.importorskip("distributed")
+
+
+def simulated(text=TEXT, times=(1, 2), **arguments):
+    return ss.simulate(model_from(text), times, **{"runs": 3000, "seed": 1, **arguments})
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def client(cluster):
+    with clusters.connected(cluster.scheduler_address) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        yield request.getfixturevalue("client")
+    elif request.param == "threads":
+        with ThreadPoolExecutor(3) as pool:
+            yield pool
+    else:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            yield pool
+
+
+def test_results_equal_the_local_ones(executor):
+    local, remote = simulated(stop="X > 45"), simulated(stop="X > 45", executor=executor)
+    assert (remote["X"] == local["X"]).all()
+    assert (remote.passage_times == local.passage_times).all()
+    summary = simulated(keep="summary", executor=executor)
+    assert summary.to_dict() == simulated(keep="summary").to_dict()
+
+
+def test_scans_take_the_same_route(executor):
+    local, remote = (
+        ss.scan(model_from(TEXT), {"k": [1, 2, 3]}, [1], seed=1, executor=each).to_dict()
+        for each in (None, executor)
+    )
+    assert remote == local
+
+
+def test_the_error_equals_the_local_one(executor):
+    messages = []
+    for each in (None, executor):
+        with pytest.raises(ss.Error, match="'r1' is -") as caught:
+            simulated("species X = 0; r1: => X; 5.5 - X; r2: X => ; 2*X", executor=each)
+        messages.append(str(caught.value))
+    assert messages[0] == messages[1]
+
+
+def test_each_worker_compiles_once(client):
+    def compilations():
+        from sbmlstoch.paths.vector.engine import compiled
+
+        return compiled.cache_info().misses
+
+    before = client.run(compilations)
+    ss.scan(model_from(f"{TEXT}; r3: X => ; k*X"), {"k": [1, 2, 3, 4]}, [1], executor=client)
+    assert max(count - before[worker] for worker, count in client.run(compilations).items()) == 1
+
+
+def test_only_summaries_travel():
+    sizes = []
+
+    class Weighing(ThreadPoolExecutor):
+        def submit(self, *task):
+            future = super().submit(*task)
+            sizes.append(len(pickle.dumps(future.result())))
+            return future
+
+    with Weighing(1) as pool:
+        simulated("species X = 0; r: => X; 1", runs=1_000_000, keep="summary", executor=pool)
+    assert sum(sizes) < 1_000_000
+
+
+def test_a_worker_killed_half_way_loses_no_run(client):
+    class Killing(distributed.WorkerPlugin):
+        """Ends the process of the worker as it starts its fourth task."""
+
+        def setup(self, worker):
+            self.started, self.doomed = 0, worker.address == victim
+
+        def transition(self, key, start, finish, **details):
+            self.started += finish == "executing"
+            if self.doomed and self.started == 4:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    arguments = {"times": [20], "runs": 50_000, "keep": "summary"}
+    victim = next(iter(client.run(os.getpid)))
+    client.register_plugin(Killing(), name="killing")
+    remote = simulated(executor=client, **arguments)
+    client.unregister_worker_plugin("killing")
+    assert victim not in client.run(os.getpid)
+    assert remote.runs == 50_000
+    assert remote.to_dict() == simulated(**arguments).to_dict()
+
+
+def test_an_executor_that_has_shut_down():
+    with ThreadPoolExecutor(1) as pool:
+        pass
+    with pytest.raises(ss.Error, match="executor could not finish"):
+        simulated(executor=pool)
+
+
+def test_no_scheduler_at_the_address(monkeypatch):
+    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(ss.Error, match="No Dask scheduler"), clusters.connected(address):
+            pass
