@@ -26,7 +26,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A draft to write, with the same suffix, which takes the place of `path` when all went well."""
+    """A draft with the same suffix, which takes the place of `path` when all went well."""
     check_writable(path)
     try:
         target = Path(path).expanduser()

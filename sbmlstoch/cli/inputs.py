@@ -29,7 +29,7 @@ def pairs(option: str, texts: Iterable[str] | None) -> dict[str, float]:
     """The values of a repeated option of the form ID=VALUE."""
     values = {}
     for text in texts or ():
-        id, _, value = text.partition("=")
+        id, _, value = text.rpartition("=")
         values[id.strip()] = number(value, f"{option} takes ID=VALUE, as in k1=0.5, not {text!r}.")
     return values
 

@@ -7,7 +7,18 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import sbmlstoch as ss
-from sbmlstoch.cli.inputs import Grid, Reading, Seed, Source, Step, Threads, Tol, number, pairs
+from sbmlstoch.cli.inputs import (
+    Grid,
+    Memory,
+    Reading,
+    Seed,
+    Source,
+    Step,
+    Threads,
+    Tol,
+    number,
+    pairs,
+)
 from sbmlstoch.cli.outputs import WRITERS, Outputs, Writer, check_destination
 from sbmlstoch.errors import Error, unknown
 
@@ -38,6 +49,7 @@ def compare(
         float, Option(metavar="P", help="The highest chance that correct methods are flagged.")
     ] = 0.01,
     seconds: Annotated[float, Option(metavar="S", help="About how long to spend.")] = 15,
+    memory: Memory = None,
     threads: Threads = None,
 ) -> None:
     """Set the ODE, simulation and the master equation side by side.
@@ -58,6 +70,7 @@ def compare(
             step=step,
             level=level,
             seconds=seconds,
+            memory=memory,
             threads=threads,
         )
     )

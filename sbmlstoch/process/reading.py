@@ -202,6 +202,7 @@ def _in_molecules(
         amounts=amounts,
         concentrations={id: scale * in_counts(c) for id, c in equations.concentrations.items()},
         assumptions=(),
+        initial_formulas={},
     )
 
 

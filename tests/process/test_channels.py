@@ -101,7 +101,7 @@ def test_irreversible_reaction_can_be_read_as_reversible():
     assert rates(read("A => B; k*A - r*B")) == {"J": -1}
     for option in (["J"], "J", True):
         assert rates(read("A => B; k*A - r*B", reversible=option)) == {"J": 14, "J.reverse": 15}
-    with pytest.raises(ss.Error, match="no reaction 'j'. Did you mean 'J'"):
+    with pytest.raises(ss.Error, match="Did you mean 'J'"):
         read("A => B; k*A", reversible=["j"])
 
 

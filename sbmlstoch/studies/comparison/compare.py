@@ -15,6 +15,7 @@ from sbmlstoch.arguments import (
 )
 from sbmlstoch.display import spaced_indices
 from sbmlstoch.errors import Error
+from sbmlstoch.master.limits import Memory, checked_memory
 from sbmlstoch.model.model import Model
 from sbmlstoch.paths.methods import Method, method_named
 from sbmlstoch.process.process import JumpProcess
@@ -42,6 +43,7 @@ def compare(
     step: float | None = None,
     level: float = 0.01,
     seconds: float = 15.0,
+    memory: Memory = None,
     threads: int | None = None,
 ) -> Comparison:
     """Solve a process by ODE, by simulation and by the master equation, and say where they differ.
@@ -60,6 +62,7 @@ def compare(
         level: The highest probability with which correct methods are flagged, over all tests.
         seconds: About how long to spend on the master equation and on runs, where `runs` is not
             given. The result says what was left out.
+        memory: The most that the master equation may use, in bytes or as text such as "2 GB".
         threads: By default, one for each core.
 
     >>> import sbmlstoch as ss
@@ -76,7 +79,7 @@ def compare(
         raise Error("times must go beyond 0, where all methods are the same.")
 
     solving = Solving(process, grid, threads)
-    master = solving.master(tol, _MASTER_SHARE * seconds)
+    master = solving.master(tol, _MASTER_SHARE * seconds, checked_memory(memory))
     ode = solving.ode(seed)
     each = (1 - _MASTER_SHARE) * seconds / len(chosen)
     ensembles = solving.ensembles(chosen, ode, runs, each, seed, step)

@@ -37,8 +37,10 @@ class Solutions:
         return solver in self.solvers and time in self.solvers[solver].times
 
     def sample(self, method: str, id: str, time: float) -> Floats:
+        """The runs' values. Counts are rounded, since a diffusion's are not whole."""
         ensemble = self.ensembles[method]
-        return np.asarray(ensemble[id][:, np.searchsorted(ensemble.times, time)], float)
+        values = np.asarray(ensemble[id][:, np.searchsorted(ensemble.times, time)], float)
+        return np.rint(values) if id in ensemble.process.species else values
 
     def marginal(self, solver: str, id: str, time: float) -> Marginal:
         if solver != MASTER:

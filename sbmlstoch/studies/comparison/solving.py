@@ -31,11 +31,16 @@ class Solving:
         self.notes: list[str] = []
         self.regridded = False
 
-    def master(self, tol: float, seconds: float) -> DistributionCourse | None:
+    def master(self, tol: float, seconds: float, memory: float) -> DistributionCourse | None:
         start, solution = time.perf_counter(), None
         try:
             solution = evolve(
-                self.process, self.times, tol=tol, threads=self.threads, seconds=seconds
+                self.process,
+                self.times,
+                tol=tol,
+                threads=self.threads,
+                seconds=seconds,
+                memory=memory,
             )
         except LimitError as limit:
             if isinstance(limit.partial, DistributionCourse) and limit.partial.times[-1] > 0:
