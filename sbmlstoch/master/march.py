@@ -75,7 +75,7 @@ class March:
     def _varying(self) -> "VaryingRates":
         from sbmlstoch.master.varying import VaryingRates
 
-        return VaryingRates(self._chain, self._budget)
+        return VaryingRates(self._chain, self._budget, self._limits)
 
     def _cross(self, epoch: Epoch, report: Callable[[float], None]) -> None:
         steady, chain = self._schedule.is_steady(epoch), self._chain.at(epoch.moment)
@@ -87,8 +87,8 @@ class March:
                 space.reset(self._states, chain)
                 window = self._steady.step(space, self._probabilities, time, epoch.end, times)
             else:
-                window = self._varying.step_in(
-                    space, self._states, self._probabilities, time, epoch, times
+                window = self._varying.step(
+                    epoch, space, self._states, self._probabilities, time, times
                 )
             self._close(window, epoch)
             del window

@@ -20,13 +20,12 @@ from sbmlstoch.master.linking import (
     Indices,
     visit,
 )
+from sbmlstoch.master.series import LOOSE_WORK, TERM, WATCHED, Series, next_term
 from sbmlstoch.native.kernels import helper, lean
 
 SLICE = 4
 CHUNK = 1024
 """So many states at a time stay in the first cache between the passes over them."""
-# The places of `Series.place`.
-TERM, WATCHED, LOOSE_WORK = range(3)
 _WATCHED_TOGETHER = 64
 _WORK_OF_PACKING = 12
 
@@ -39,26 +38,6 @@ class Packed(NamedTuple):
     rates: Floats
     jumps: int
     """How many of the graph's jumps it holds. The later ones are loose."""
-
-
-class Series(NamedTuple):
-    """p(t) is the sum over n of Poisson(n; t / tick) (I + tick A)^n p(0)."""
-
-    tick: float
-    threshold: float
-    """The flow in one term above which its target is added."""
-    most_refused: float
-    terms: Floats
-    """Two rows, for the even and the odd terms."""
-    sums: Floats
-    means: Floats
-    weights: Floats
-    """For each output time: its sum, its mean number of ticks, and its weight for the next term."""
-    first_sums: Integers
-    end_sums: Integers
-    importance: Floats
-    """For each term: the sums that take it in, and the weight that the terms after it have."""
-    place: Integers
 
 
 @lean
@@ -165,18 +144,16 @@ def finish(
     sources, targets, rates = sources[first:last], targets[first:last], rates[first:last]
     for jump in range(len(rates)):
         then[np.uint32(targets[jump])] += series.tick * rates[jump] * now[np.uint32(sources[jump])]
-    for output in range(series.first_sums[term], series.end_sums[term]):
-        series.weights[output] *= series.means[output] / (term + 1)
-    series.place[TERM], series.place[WATCHED] = term + 1, 0
     series.place[LOOSE_WORK] += last - first
+    next_term(series)
 
 
-def pack(graph: Graph) -> Packed:
-    jumps, slices = int(graph.tally[JUMPS]), math.ceil(graph.table.size[0] / SLICE)
+def pack(sources: Indices, targets: Indices, rates: Floats, states: int) -> Packed:
+    slices = math.ceil(states / SLICE)
     places, starts = np.zeros(slices * SLICE, np.int64), np.zeros(slices + 1, np.int64)
-    _lay_out(graph.targets[:jumps], places, starts)
-    packed = Packed(starts, np.zeros(starts[-1], np.uint32), np.zeros(starts[-1]), jumps)
-    _fill(graph.sources, graph.targets, graph.rates, places, packed)
+    _lay_out(targets, places, starts)
+    packed = Packed(starts, np.zeros(starts[-1], np.uint32), np.zeros(starts[-1]), len(rates))
+    _fill(sources, targets, rates, places, packed)
     return packed
 
 
@@ -201,17 +178,3 @@ def _fill(
         entry = places[targets[jump]]
         packed.sources[entry], packed.rates[entry] = sources[jump], rates[jump]
         places[targets[jump]] = entry + SLICE
-
-
-@lean
-def first_weights(means: Floats, firsts: Integers, weights: Floats) -> None:
-    """Poisson probabilities at `firsts`, below which nothing is left that a float could hold.
-
-    They come from the ratios of successive terms, as the logarithms would cancel to a few digits.
-    """
-    for output in range(len(means)):
-        count, term, total = firsts[output], 1.0, 0.0
-        while term > 1e-20 * total:
-            total, count = total + term, count + 1
-            term *= means[output] / count
-        weights[output] = 1 / total

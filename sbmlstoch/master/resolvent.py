@@ -6,14 +6,41 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.master.longrun.dissection import dissect
-from sbmlstoch.master.longrun.elimination import Elimination, bytes_of, work_of
-from sbmlstoch.master.longrun.iteration import Incomplete, NotConverged
+from sbmlstoch.master.longrun.elimination import Elimination, _substitute, bytes_of, work_of
+from sbmlstoch.master.longrun.iteration import (
+    NotConverged,
+    _incomplete_pivots,
+    _incomplete_solve,
+    _Matrix,
+)
 from sbmlstoch.master.space import StateSpace
 
 _MOST_ITERATIONS = 400
 _WORK_OF_ITERATING = 10_000
 """For each jump, of all the solves of a window."""
 _WORK_OF_ORDERING = 1000
+
+
+class Incomplete:
+    def __init__(self, matrix):
+        matrix.sort_indices()
+        self._arrays = _Matrix(
+            matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        )
+        self._pivots = _incomplete_pivots(self._arrays)
+
+    def solve(self, vector):
+        _incomplete_solve(self._arrays, self._pivots, solved := vector.copy())
+        return solved
+
+
+def _solve_signed(self, given):
+    vector = given[self._order]
+    starts, outgoing, incoming, pivots = self._factors
+    _substitute(self._blocks, starts, outgoing, incoming, pivots, vector, True, False)
+    solution = np.empty_like(vector)
+    solution[self._order] = vector
+    return solution
 
 
 class Resolvent:
@@ -55,7 +82,7 @@ class Resolvent:
         if self._factors is None:
             return np.asarray(self._iterated(given) / self._diagonal)
         self.work += self._work_of_solving
-        return np.asarray(self._factors.solve_signed(given) / self._diagonal)
+        return np.asarray(_solve_signed(self._factors, given) / self._diagonal)
 
     def _iterated(self, given: Floats) -> Floats:
         def product(visits: Floats) -> Floats:

@@ -14,7 +14,7 @@ from sbmlstoch.errors import Error, listing
 from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.events import Moment
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.smoothness import Course, Enclosure, smooth_pieces
+from sbmlstoch.master.smoothness import Course, Enclosure, Smoothness
 from sbmlstoch.model.expression import Expression, apply, symbols_in, walk
 from sbmlstoch.native.events import next_due
 from sbmlstoch.native.programs import compile_all
@@ -33,6 +33,15 @@ class Epoch(Course):
         self._starts: list[float] = []
         self._steps: list[Any] = []
         self._knots: list[tuple[Floats, Floats]] = []
+
+    @property
+    def first(self) -> float:
+        return self.moment.time
+
+    @property
+    def last(self) -> float:
+        """The last time before the end, at which the switches may have changed."""
+        return max(math.nextafter(self.end, -math.inf), self.moment.time)
 
     def add_step(self, step: Any) -> None:
         """Take in the dense output of the next step of the rate rules."""
@@ -81,7 +90,8 @@ class Schedule:
         self._clock_switches = self._enclosure([s for s in switches if s not in on_rules])
         self._rule_switches = self._enclosure(on_rules)
         self._drivers = self._enclosure(randomness.drivers(chain.propensities))
-        self._is_stiff = False
+        forcing = [node for node in walk(rules.values()) if not self._reads_rules(node)]
+        self._forcing, self._is_stiff = Smoothness(chain, forcing, limits), False
         events = [part for event in self._process.events for part in event.expressions()]
         self.is_exact = not self._reads_rules(*chain.propensities, *events)
         """Whether the chain is free of the numerical solution of the rate rules."""
@@ -98,9 +108,8 @@ class Schedule:
         """Whether the propensities stay as they are all through the epoch."""
         if self._drivers is None:
             return True
-        last = math.nextafter(epoch.end, -math.inf)
-        lows, highs = self._drivers.over(epoch, epoch.moment.time, last)
-        return last <= epoch.moment.time or np.array_equal(lows, highs)
+        lows, highs = self._drivers.over(epoch, epoch.moment.time, epoch.last)
+        return epoch.last == epoch.moment.time or np.array_equal(lows, highs)
 
     def _reads_rules(self, *expressions: Expression) -> bool:
         return any(id in self._process.rate_rules for id in symbols_in(*expressions))
@@ -139,16 +148,17 @@ class Schedule:
 
         rules, start = tuple(self._process.rate_rules.values()), epoch.moment.time
         program, values = compile_all(rules, self._chain.layout), epoch.moment.values.copy()
-        last = max(math.nextafter(epoch.end, -math.inf), start)
+        last = epoch.last
 
         def slopes(time: float, variables: Floats) -> Floats:
             values[self._places] = variables
             return program(min(time, last), values)
 
-        forcing = [node for node in walk(rules) if not self._reads_rules(node)]
-        pieces = smooth_pieces(self._chain, forcing, epoch, start, epoch.end, None, self._limits)
+        pieces = self._forcing.pieces(
+            Epoch(epoch.moment, epoch.end, self._places), start, epoch.end
+        )
         variables, steps = values[self._places], 0
-        for begin, end in itertools.pairwise(pieces):
+        for begin, end in itertools.pairwise(itertools.chain([start], pieces)):
             self._check_finite(begin, variables, slopes(begin, variables))
             scale = np.where(variables != 0, np.abs(variables), 1e-9)
             solver = (Radau if self._is_stiff else DOP853)(

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from sbmlstoch.model.intervals import Interval, bounds
 from sbmlstoch.native.programs import compile_all
 
 _SAMPLES = 9
-_DEEPEST = 44
+_SHORTEST = 1e-18
 _NEGLIGIBLE = 1e-14
 _LINEAR = ("plus", "minus", "times", "piecewise", "and", "or", "not")
 """Operators whose value has no finer features than their arguments have."""
@@ -24,6 +24,14 @@ _QUICKEST_TO_COMPILE = 0
 
 class Course(ABC):
     """The stored values over time, but for those of a state."""
+
+    @property
+    @abstractmethod
+    def first(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def last(self) -> float: ...
 
     @abstractmethod
     def values(self, time: float) -> Floats: ...
@@ -80,65 +88,65 @@ class Enclosure:
         return np.reshape(samples, (_SAMPLES, -1)), limits.reshape(2, -1)
 
 
-def smooth_pieces(
-    chain: Chain,
-    nodes: Iterable[Expression],
-    course: Course,
-    start: float,
-    end: float,
-    states: Floats | None,
-    limits: Limits,
-) -> list[float]:
-    """Times that cut a stretch into pieces in which an integrator cannot step over anything.
+class Smoothness:
+    """Finds pieces of time in which an integrator cannot step over anything.
 
     In each piece and state, a few samples show the whole range that interval arithmetic allows for
-    each of the nonlinear `nodes`, and no two samples have most of that range between them.
+    each nonlinear part of the mathematics, and they follow its shape.
     """
-    watched = tuple(
-        node
-        for node in nodes
-        if isinstance(node, Apply)
-        and node.arguments
-        and node.operator not in _LINEAR
-        and chain.randomness.drifts(node)
-    )
-    last = math.nextafter(end, -math.inf)
-    if not watched or last <= start:
-        return [start, end]
-    enclosure, examples = Enclosure(chain, watched), _examples(chain, watched, states)
-    stack, cuts = [(start, last, 0)], [start]
-    largest: Floats | float = 0.0
-    while stack:
-        limits.check_time()
-        low, high, depth = stack.pop()
-        samples, ranges = enclosure.survey(course, low, high, examples)
-        largest = np.fmax(largest, np.where(np.isfinite(samples), np.abs(samples), 0).max(0))
-        middle = low + (high - low) / 2
-        if depth < _DEEPEST and low < middle < high and not _resolved(samples, ranges, largest):
-            stack += [(middle, high, depth + 1), (low, middle, depth + 1)]
-        else:
-            cuts.append(high)
-    return [*cuts[:-1], end]
+
+    def __init__(self, chain: Chain, nodes: Iterable[Expression], limits: Limits) -> None:
+        watched = tuple(
+            node
+            for node in nodes
+            if isinstance(node, Apply)
+            and node.arguments
+            and node.operator not in _LINEAR
+            and chain.randomness.drifts(node)
+        )
+        self._enclosure = Enclosure(chain, watched) if watched else None
+        read = set(symbols_in(*watched))
+        self._columns = [place for place, id in enumerate(chain.variables) if id in read]
+        self._width, self._limits = len(chain.variables), limits
+
+    def pieces(
+        self, course: Course, start: float, end: float, states: Floats | None = None
+    ) -> Iterator[float]:
+        """The end of each piece."""
+        if self._enclosure is None or start >= course.last:
+            yield end
+            return
+        examples, stack = self._examples(states), [(start, min(end, course.last))]
+        samples, ranges = self._enclosure.survey(course, course.first, course.last, examples)
+        extremes = np.abs(np.vstack([samples, ranges]))
+        scale = np.where(np.isfinite(extremes), extremes, 0).max(axis=0)
+        while stack:
+            self._limits.check_time()
+            low, high = stack.pop()
+            shortest = max(16 * math.ulp(high), _SHORTEST * course.last)
+            if high - low < shortest or _resolved(
+                *self._enclosure.survey(course, low, high, examples), scale
+            ):
+                yield high if stack else end
+            else:
+                middle = low + (high - low) / 2
+                stack += [(middle, high), (low, middle)]
+
+    def _examples(self, states: Floats | None) -> Floats:
+        """One state for each combination of the counts that matter here."""
+        if states is None or not self._columns:
+            return np.zeros((1, self._width))
+        kinds = StateTable(len(self._columns)).add(states[:, self._columns])
+        return states[np.unique(kinds, return_index=True)[1]]
 
 
-def _resolved(samples: Floats, ranges: Floats, largest: Floats | float) -> bool:
+def _resolved(samples: Floats, ranges: Floats, scale: Floats) -> bool:
     with np.errstate(all="ignore"):
-        least, greatest = samples.min(0), samples.max(0)
-        spread, size = greatest - least, np.abs(samples).max(0)
-        negligible = _NEGLIGIBLE * np.asarray(largest) + 1e-300
+        least, greatest = samples.min(axis=0), samples.max(axis=0)
+        spread, size = greatest - least, np.abs(samples).max(axis=0)
+        steps, noise = np.abs(np.diff(samples, axis=0)), 1e-6 * size + _NEGLIGIBLE * scale
         hidden = np.fmax(least - ranges[0], ranges[1] - greatest)
-        hides = hidden > spread + 0.05 * size + negligible
-        leaps = np.abs(np.diff(samples, axis=0)).max(0) > 0.6 * spread + 1e-6 * size + negligible
-        # A wave whose period is close to the spacing of the samples is caught by `hides`.
-        wavers = np.abs(np.diff(samples, axis=0)).sum(0) > 2.01 * spread + 1e-6 * size + negligible
+        hides = hidden > spread + 0.05 * size + np.minimum(_NEGLIGIBLE * scale, 1e-20)
+        leaps = steps.max(axis=0) > 0.6 * spread + noise
+        wavers = steps.sum(axis=0) > 2.01 * spread + noise
     return not (hides | leaps | wavers).any()
-
-
-def _examples(chain: Chain, watched: tuple[Expression, ...], states: Floats | None) -> Floats:
-    """One state for each combination of the counts that the expressions read."""
-    read = set(symbols_in(*watched))
-    columns = [place for place, id in enumerate(chain.variables) if id in read]
-    if states is None or not columns:
-        return np.zeros((1, len(chain.variables)))
-    _, firsts = np.unique(StateTable(len(columns)).add(states[:, columns]), return_index=True)
-    return states[firsts]

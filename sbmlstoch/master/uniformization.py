@@ -13,7 +13,8 @@ from sbmlstoch.arguments import Floats
 from sbmlstoch.master import products
 from sbmlstoch.master.budget import Budget, Window, window_end
 from sbmlstoch.master.linking import EVENT_JUMPS, REFUSED_EXIT, REFUSED_FLOW
-from sbmlstoch.master.products import CHUNK, LOOSE_WORK, SLICE, TERM, Packed, Series
+from sbmlstoch.master.products import CHUNK, Packed
+from sbmlstoch.master.series import LOOSE_WORK, TERM, Series, new_series, widened
 from sbmlstoch.master.space import StateSpace
 
 _FIRST_TICKS, _FEWEST_TICKS, _MOST_TICKS = 12.0, 2.0, 4096.0
@@ -101,9 +102,10 @@ class Uniformization:
         """The series, summed to its end or until it has met states that are too fast for it."""
         space.set_overhead(_BYTES_PER_STATE + 16 * len(ticks), _BYTES_PER_JUMP)
         threshold = self._strictness * aim / max(ticks[-1], 1.0)
-        series = _new_series(ticks, 1 / rate, threshold, aim, space.capacity)
+        series = new_series(ticks, 1 / rate, _SHARE_OF_TAIL * aim, space.capacity)
+        series = series._replace(threshold=float(threshold), most_refused=_SHARE_OF_REFUSALS * aim)
         series.terms[0, : len(probabilities)] = probabilities
-        packed = products.pack(space.graph)
+        packed = _packed(space)
         while series.place[TERM] < len(series.importance):
             first_term = series.place[TERM]
             threads = min(self._threads, space.jump_count // _JUMPS_PER_THREAD)
@@ -115,10 +117,10 @@ class Uniformization:
             if had_events and self._too_fast(space, series):
                 break
             if series.sums.shape[1] < space.capacity:
-                series = _widened(series, space.capacity)
+                series = widened(series, space.capacity)
             if products.needs_packing(series.place, space.jump_count):
                 del packed
-                packed, series.place[LOOSE_WORK] = products.pack(space.graph), 0
+                packed, series.place[LOOSE_WORK] = _packed(space), 0
             if ready and threads > 1:
                 self._multiply_in_threads(space, packed, series, threads)
             self.work += (series.place[TERM] - first_term) * work_of_term(space)
@@ -142,41 +144,10 @@ class Uniformization:
         products.finish(graph.sources, graph.targets, graph.rates, *jumps, series)
 
 
+def _packed(space: StateSpace) -> Packed:
+    graph, end = space.graph, space.jump_count
+    return products.pack(graph.sources[:end], graph.targets[:end], graph.rates[:end], len(space))
+
+
 def work_of_term(space: StateSpace) -> int:
     return space.jump_count + len(space) + 100
-
-
-def _new_series(means: Floats, tick: float, threshold: float, aim: float, capacity: int) -> Series:
-    tail = max(_SHARE_OF_TAIL * aim, 1e-17)
-    # The tails of Poisson laws beyond these terms are small by Chernoff's and Bernstein's bounds.
-    firsts = np.maximum(means - 9 * np.sqrt(means), 0).astype(np.int64)
-    depth = -math.log(tail)
-    lasts = means + depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * means)
-    weights = np.empty(len(means))
-    products.first_weights(means, firsts, weights)
-
-    ratios = means[-1] / np.arange(firsts[-1] + 1, lasts[-1] + 10)
-    later = np.cumsum((weights[-1] * np.cumprod(ratios))[::-1])[::-1]
-    importance = np.append(np.ones(firsts[-1]), later[: np.count_nonzero(later > tail) + 1])
-    terms = np.arange(len(importance))
-    return Series(
-        tick,
-        threshold,
-        _SHARE_OF_REFUSALS * aim,
-        np.zeros((2, capacity + SLICE)),
-        np.zeros((len(means), capacity)),
-        means,
-        weights,
-        np.searchsorted(lasts, terms),
-        np.searchsorted(firsts, terms, side="right"),
-        importance,
-        np.zeros(3, np.int64),
-    )
-
-
-def _widened(series: Series, capacity: int) -> Series:
-    terms, sums = np.zeros((2, capacity + SLICE)), np.zeros((len(series.sums), capacity))
-    begun = series.end_sums[min(series.place[TERM], len(series.end_sums) - 1)]
-    used = series.sums.shape[1]
-    terms[:, :used], sums[:begun, :used] = series.terms[:, :used], series.sums[:begun, :used]
-    return series._replace(terms=terms, sums=sums)

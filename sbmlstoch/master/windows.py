@@ -34,6 +34,8 @@ class FixedSets(ABC):
         self._layers = 4
         self.length = math.inf
         """Of the next window."""
+        self.longest = math.inf
+        """A cap on that length, which an attempt may set."""
 
     @abstractmethod
     def _prepare(self, space: StateSpace, start: float, end: float) -> None:
@@ -60,7 +62,11 @@ class FixedSets(ABC):
             attempt = self._attempt(space, initial, start, outputs, SHARE_OF_INTEGRATOR * aim)
             crowded = len(space) > _MOST_GROWTH * size + _FEW_STATES
             if attempt is None:
-                self.length, failures, leaks = (end - start) / 3, failures + 1, np.zeros(1)
+                advised = math.isfinite(self.longest)
+                self.length, leaks = (
+                    min(self.longest, (end - start) * (0.7 if advised else 0.33)),
+                    np.zeros(1),
+                )
                 continue
             solution = np.maximum(attempt.probabilities, 0.0, out=attempt.probabilities)
             loss = probabilities.sum() - solution[-1].sum() - 1e-15
@@ -83,3 +89,4 @@ class FixedSets(ABC):
             self._layers = max(math.floor(0.8 * self._layers), 2)
         if not failures and length > self.length / 3:
             self.length *= 2 if overshoot > 1e-3 or crowded else 3
+        self.length = min(self.length, self.longest)

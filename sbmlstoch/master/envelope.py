@@ -1,0 +1,84 @@
+"""What the integrators for rates that move with time share: the jumps that a window may need."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbmlstoch.arguments import Floats
+from sbmlstoch.master.budget import Budget, Window
+from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.schedule import Epoch
+from sbmlstoch.master.smoothness import Smoothness, intervals, ranged_layout
+from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.states import in_each_state
+from sbmlstoch.master.windows import FixedSets
+from sbmlstoch.model.expression import Symbol, apply, choose, substitution, walk
+from sbmlstoch.native.programs import compile_all
+
+
+class MovingRates:
+    """The propensities that drift. What is the same in all states is computed once a time."""
+
+    def __init__(self, chain: Chain, limits: Limits) -> None:
+        self.chain, propensities = chain, chain.propensities
+        self.channels = np.flatnonzero(list(map(chain.randomness.drifts, propensities)))
+        drivers = tuple(chain.randomness.drivers(propensities))
+        names = tuple(f"driver {index}" for index in range(len(drivers)))
+        hoisted = substitution(dict(zip(drivers, map(Symbol, names), strict=True)))
+        moving = tuple(hoisted(propensities[channel]) for channel in self.channels)
+        self._drivers = compile_all(drivers, chain.layout)
+        self._program = compile_all(moving, chain.layout + names)
+        highs = [interval.high for interval in intervals(chain, propensities)]
+        possible = [choose(apply("leq", high, 0), 0, 1) for high in highs]
+        self._envelope = chain.compiled(possible, ranged_layout(chain))
+        self.smoothness = Smoothness(chain, walk(propensities), limits)
+
+    def at(self, epoch: Epoch, time: float, states: Floats) -> Floats:
+        """A row for each state, and a column for each of `channels`."""
+        time = min(time, epoch.last)
+        values = epoch.values(time)
+        values = np.concatenate([values, self._drivers(time, values)])
+        return in_each_state(self._program, time, values, states)
+
+    def envelope(self, epoch: Epoch, start: float, end: float) -> Chain:
+        """A chain with the rate 1 for each jump that may happen between two times."""
+        values = epoch.extended(start, min(end, epoch.last))
+        return self.chain.at(epoch.at(start)._replace(values=values), self._envelope)
+
+    def check(self, epoch: Epoch, time: float, states: Floats) -> None:
+        """Raise the error for a bad propensity in any of these states, which can be reached."""
+        chain = self.chain.at(epoch.at(min(time, epoch.last)))
+        invalid = ~is_valid(chain.rates(states)).all(axis=1)
+        if invalid.any():
+            raise chain.propensity_error(states[invalid.argmax()])
+
+
+class MovingSets(FixedSets):
+    """The set may hold states that cannot be reached, so their propensities need not be valid."""
+
+    def __init__(self, moving: MovingRates, budget: Budget) -> None:
+        super().__init__(budget)
+        self._moving = moving
+
+    def step_in(
+        self,
+        epoch: Epoch,
+        space: StateSpace,
+        states: Floats,
+        probabilities: Floats,
+        start: float,
+        times: Floats,
+    ) -> Window:
+        self._epoch, self._states, self._covered = epoch, states, -math.inf
+        return self.step(space, probabilities, start, epoch.end, times)
+
+    def _prepare(self, space: StateSpace, start: float, end: float) -> None:
+        if end > self._covered:
+            self._covered = end
+            space.reset(self._states, self._moving.envelope(self._epoch, start, end))
+
+
+def is_valid(rates: Floats) -> NDArray[np.bool_]:
+    return (rates >= 0) & (rates < math.inf)

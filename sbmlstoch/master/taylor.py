@@ -1,0 +1,171 @@
+"""Uniformization for rates that move with time.
+
+Over a window, each rate is replaced by a polynomial, so A = sum of A_j s^j for s from 0 to 1. With
+m ticks in the window, the Taylor series of exp(m s) p(s) is again a sum with Poisson weights, of
+
+    v(n + 1) = v(n) + tick * sum over j of n (n - 1) ... (n - j + 1) / m^j * A_j v(n - j).
+
+The error is that of the polynomials, weighted by the time spent in each state. It is measured
+between the nodes, and so is an estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.master.envelope import MovingSets, is_valid
+from sbmlstoch.master.products import Packed, multiply, pack
+from sbmlstoch.master.series import TERM, Series, new_series, next_term
+from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.windows import Attempt
+from sbmlstoch.native.kernels import lean
+
+_DEGREE = 6
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 2 * _DEGREE + 1))) / 2
+"""Chebyshev points: the even ones to fit, and the odd ones to measure the fit."""
+_POWERS = np.vander(_NODES, _DEGREE + 1, increasing=True)[:, 1:]
+_FIT = np.linalg.inv(_POWERS[2::2])
+_FEWEST_TICKS, _MOST_TICKS = 8.0, 1000.0
+_MOST_SWING = 40.0
+"""Of the number of jumps in a window. Beyond it, the terms cancel to nothing."""
+_WORK_PER_CALL = 2e7
+_EPSILON = float(np.finfo(float).eps)
+
+
+class _Motion(NamedTuple):
+    coefficients: Floats
+    """By power of s from 1 on, moving channel and state."""
+    targets: Integers
+    """By moving channel and state; past the last state for a jump that leaves the set."""
+    history: Floats
+    """The latest terms, in a ring."""
+    flows: Floats
+    occupation: Floats
+    """The time that is spent in each state."""
+    sizes: Floats
+    """The 1-norm of each term."""
+
+
+class Taylor(MovingSets):
+    method = "Taylor"
+
+    def _attempt(
+        self, space: StateSpace, probabilities: Floats, start: float, times: Floats, allowed: float
+    ) -> Attempt | None:
+        moving, size, length = self._moving, len(space), times[-1] - start
+        per_state = 8 * (16 + 3 * len(moving.chain.channels) + 50 * len(moving.channels))
+        space.set_overhead(per_state + 16 * len(times), 40)
+        smooth = next(moving.smoothness.pieces(self._epoch, start, times[-1], space.states))
+        if smooth < times[-1]:
+            self.longest = 0.8 * (smooth - start)
+            return None
+        rates, samples, invalid = self._sampled(space, start, length)
+        coefficients = np.tensordot(_FIT, samples[2::2] - samples[0], 1)
+        fitted = samples[0] + np.tensordot(_POWERS[1::2], coefficients, 1)
+        misfit = np.abs(samples[1::2] - fitted).max(axis=0).sum(axis=0)
+        exits, highest = rates.sum(axis=1), rates.copy()
+        highest[:, moving.channels] = samples.max(axis=0).T
+        fastest = highest.sum(axis=1).max()
+        swing = length * (highest.sum(axis=1) - exits + (samples[0] - samples.min(0)).sum(0)).max()
+        if not self._steer_length(
+            length, fastest, swing, 2 * length * misfit @ probabilities / allowed
+        ):
+            return None
+
+        sources, targets, channels, _ = space.jumps()
+        ends = np.full(rates.shape[::-1], size)
+        ends[channels, sources] = targets
+        rate = max(fastest, _FEWEST_TICKS / length)
+        series = new_series(rate * (times - start), 1 / rate, 1e-4 * allowed, size)
+        series.terms[0, :size] = probabilities
+        motion = _Motion(
+            coefficients,
+            ends[moving.channels],
+            np.zeros((_DEGREE + 1, size)),
+            np.empty(size),
+            np.zeros(size),
+            np.empty(len(series.importance)),
+        )
+        packed = pack(sources, targets, rates[sources, channels], size)
+        while series.place[TERM] < len(series.importance):
+            space.limits.check_time()
+            _advance(exits, packed, series, motion, int(_WORK_PER_CALL / ends.size) + 1)
+
+        with np.errstate(all="ignore"):
+            occupation, tail = np.abs(motion.occupation), series.importance[-1] * motion.sizes[-1]
+            round_off = 10 * _EPSILON * (motion.sizes * series.importance).max()
+            estimate = 2 * misfit @ occupation + 2 * tail + round_off
+        if not estimate <= allowed + 100 * _EPSILON:
+            self.longest = 0.6 * length
+            return None
+        if (reached := invalid & (occupation > 1e-15 * length) & (series.sums[-1] > 1e-15)).any():
+            self._check(space, reached, probabilities, start, times[-1])
+        leaks = occupation * (highest.T * (ends == size)).sum(axis=0)
+        return Attempt(series.sums, float(estimate), leaks)
+
+    def _sampled(
+        self, space: StateSpace, start: float, length: float
+    ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """All rates at the start, the moving ones at each node, and the states with a bad one."""
+        moving, epoch = self._moving, self._epoch
+        rates = moving.chain.at(epoch.at(start)).rates(space.states)
+        samples = np.array([moving.at(epoch, start + s * length, space.states).T for s in _NODES])
+        valid, valid_samples = is_valid(rates), is_valid(samples)
+        invalid = ~(valid.all(axis=1) & valid_samples.all(axis=(0, 1)))
+        return np.where(valid, rates, 0.0), np.where(valid_samples, samples, 0.0), invalid
+
+    def _steer_length(self, length: float, fastest: float, swing: float, overshoot: float) -> bool:
+        """Say how long a window may be, and whether this one is worth its series."""
+        factors = (
+            _MOST_TICKS / (fastest * length + 1e-9),
+            (_MOST_SWING / (swing + 1e-9)) ** 0.5,
+            max(overshoot + 1e-9, 0) ** (-1 / (_DEGREE + 2)),
+        )
+        self.longest = length * max(0.75 * min(factors), 0.02)
+        return min(factors) >= 1
+
+    def _check(
+        self,
+        space: StateSpace,
+        suspects: NDArray[np.bool_],
+        probabilities: Floats,
+        start: float,
+        end: float,
+    ) -> None:
+        """A propensity counts only where the probability was there first, or is there after."""
+        self._moving.check(self._epoch, end, space.states[suspects])
+        for node in _NODES:
+            time = start + node * (end - start)
+            self._moving.check(self._epoch, time, space.states[suspects & (probabilities > 1e-15)])
+
+
+@lean
+def _advance(exits: Floats, packed: Packed, series: Series, motion: _Motion, terms: int) -> None:
+    size, first = len(exits), series.place[TERM]
+    for term in range(first, min(first + terms, len(series.importance))):
+        now, then = series.terms[term & 1], series.terms[1 - (term & 1)]
+        latest, norm = motion.history[term % len(motion.history)], 0.0
+        for state in range(size):
+            latest[state] = now[state]
+            motion.occupation[state] += series.tick * series.importance[term] * now[state]
+        for state in range(size):
+            norm += abs(now[state])
+        motion.sizes[term] = norm
+        multiply(exits, packed, series, 0, size)
+        for channel in range(len(motion.targets)):
+            flows, factor = motion.flows, series.tick
+            for state in range(size):
+                flows[state] = 0.0
+            for power in range(min(len(motion.coefficients), term)):
+                factor *= (term - power) / series.means[-1]
+                earlier = motion.history[(term - power - 1) % len(motion.history)]
+                coefficients = motion.coefficients[power, channel]
+                for state in range(size):
+                    flows[state] += factor * coefficients[state] * earlier[state]
+            for state in range(size):
+                then[state] -= flows[state]
+            for state in range(size):
+                then[np.uint64(motion.targets[channel, state])] += flows[state]
+        next_term(series)
