@@ -31,7 +31,8 @@ def sign_test(
 
 
 def _limits(ranges: Mapping[str, Range]) -> Callable[[Expression], Range]:
-    leaves = {TIME: _NOT_NEGATIVE, **{Symbol(id): limits for id, limits in ranges.items()}}
+    leaves: dict[Expression, Range] = {Symbol(id): limits for id, limits in ranges.items()}
+    leaves[TIME] = _NOT_NEGATIVE
     bounded = bounds({leaf: (Number(low), Number(high)) for leaf, (low, high) in leaves.items()})
     return lambda expression: _numbers(bounded(expression))
 

@@ -18,7 +18,12 @@ from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.distribution_course import DistributionCourse
 from sbmlstoch.results.ensemble import Ensemble
 from sbmlstoch.results.time_course import TimeCourse
-from sbmlstoch.studies.comparison.effort import USUAL_RUNS, affordable_ensemble, timed_ensemble
+from sbmlstoch.studies.comparison.effort import (
+    USUAL_RUNS,
+    Timed,
+    affordable_ensemble,
+    timed_ensemble,
+)
 from sbmlstoch.studies.comparison.solutions import MASTER, ODE
 
 
@@ -85,6 +90,7 @@ class Solving:
     ) -> dict[str, Ensemble]:
         found: dict[str, Ensemble] = {}
         times = self.times
+        timed: Timed | None
         for index, method in enumerate(methods):
             arguments = {"method": method.name, "seed": seed + index, "threads": self.threads}
             arguments["step"] = None if method.exact else step
