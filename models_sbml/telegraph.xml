@@ -4,7 +4,7 @@
     <notes>
       <body xmlns="http://www.w3.org/1999/xhtml">
         <p>A gene that switches on and off slowly, which makes its mRNA bimodal.</p>
-        <p>The stationary distribution of M has one mode at 0 and one near 14. It is not Poisson.</p>
+        <p>The stationary distribution of M has one mode at 0 and one at 13. It is not Poisson.</p>
       </body>
     </notes>
     <annotation><sbmlstoch:defaults xmlns:sbmlstoch="urn:sbmlstoch:defaults" horizon="40"/></annotation>

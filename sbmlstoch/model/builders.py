@@ -200,7 +200,11 @@ def _checked_id(id: object) -> str:
 
 
 def _count(what: str, value: object) -> int:
-    if isinstance(value, numbers.Real) and 0 <= float(value) <= _LARGEST_COUNT and not value % 1:
+    if (
+        isinstance(value, numbers.Real)
+        and abs(value) <= _LARGEST_COUNT
+        and value == abs(value) // 1
+    ):
         return int(float(value))
     raise Error(f"{what} must be a whole number from 0 to 2^53, not {value!r:.40}.")
 

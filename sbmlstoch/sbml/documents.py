@@ -42,6 +42,10 @@ _HARMLESS_WORDS = re.compile(
     r"|attribute '(constant|fast|reversible)' is missing|[Oo]nly one <(notes|annotation)>"
     r"|multiple <(notes|annotation)>|ordering of <annotation>|cannot be empty"
 )
+# The early levels have one rule, that of the schema, for most faults.
+_DESCRIPTIVE = re.compile(
+    r"<(notes|annotation|message)>|XHTML|sboTerm|metaid|[Ii]ncorrect ordering"
+)
 _UNKNOWN_ATTRIBUTE = re.compile(r"Attribute '([^']*)' is not part of")
 _MATHEMATICAL_ATTRIBUTES = """value size volume amount concentration initialamount stoichiometry
     initialconcentration denominator hasonlysubstanceunits boundarycondition constant reversible
@@ -69,8 +73,8 @@ def check_document(document: Document, text: str) -> None:
     """Raise the first error in libSBML's log that may touch the mathematics."""
     for complaint in errors_in(document):
         if not _is_harmless(complaint, text):
-            line = f"line {complaint.getLine()}: " if complaint.getLine() else ""
-            raise Error(line + wording_of(complaint))
+            line = _line_of(complaint, text)
+            raise Error((f"line {line}: " if line else "") + wording_of(complaint))
     if document.getModel() is None:
         raise Error("it is SBML, but it holds no <model>.")
 
@@ -84,15 +88,27 @@ def wording_of(complaint: Complaint) -> str:
     """What is particular to this complaint. libSBML puts the whole rule and its reference first."""
     lines = [line.strip() for line in complaint.getMessage().strip().splitlines()] or [""]
     detail = lines[-1] if not lines[-1].startswith("Reference:") else complaint.getShortMessage()
+    detail = detail.rpartition("may appear in an SBML document. ")[2]
     if complaint.getErrorId() == libsbml.XMLAttributeTypeMismatch:
         detail = detail.partition(".  ")[0]
     return f"{detail:.400}".rstrip(". ") + f" (SBML rule {complaint.getErrorId()})."
+
+
+def _line_of(complaint: Complaint, text: str) -> int:
+    """For an unknown element, libSBML gives the line of the one around it."""
+    line: int = complaint.getLine()
+    if line and (element := re.search(r"Element '([^']*)' is not part", complaint.getMessage())):
+        before, found, _ = text.split("\n", line - 1)[-1].partition(f"<{element[1]}")
+        return line + before.count("\n") if found else line
+    return line
 
 
 def _is_harmless(complaint: Complaint, text: str) -> bool:
     message = complaint.getMessage()
     if attribute := _UNKNOWN_ATTRIBUTE.search(message):
         return _is_harmless_attribute(attribute[1], text)
+    if complaint.getErrorId() == libsbml.NotSchemaConformant and _DESCRIPTIVE.search(message):
+        return True
     return (
         complaint.getErrorId() in _HARMLESS_RULES
         or complaint.getCategory() in _HARMLESS_CATEGORIES

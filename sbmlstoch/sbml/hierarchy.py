@@ -22,7 +22,7 @@ from sbmlstoch.sbml.sources import EXTERNAL_SOURCE, Source, check_size
 
 MOST_FILES = 100
 MOST_SUBMODELS = 2_000
-MOST_PARTS = 100_000
+MOST_PARTS = 50_000
 """Both count every instance, at every depth."""
 
 _Definition = tuple[str, str]

@@ -1,11 +1,14 @@
 """Expressions as MathML, with every digit of their numbers. libSBML would print only 15."""
 
+import functools
 import html
 import math
 import sys
+from collections.abc import Container
 from decimal import Decimal
 
 from sbmlstoch.model.expression import Apply, Call, Expression, Number, Symbol, fold
+from sbmlstoch.model.names import unused_id
 from sbmlstoch.sbml.markup import Tag, opening
 
 MATHML = "http://www.w3.org/1998/Math/MathML"
@@ -14,16 +17,18 @@ _CONSTANTS = {"true", "false", "pi", "exponentiale"}
 _QUALIFIERS = {"root": "degree", "log": "logbase"}
 
 
-def math_tag(expression: Expression, parameters: tuple[str, ...] | None = None) -> Tag:
-    """The `math` element; with `parameters`, that of a function."""
-    content = fold(expression, _element)
+def math_tag(
+    expression: Expression, ids: Container[str], parameters: tuple[str, ...] | None = None
+) -> Tag:
+    """The `math` element in a model with these ids; with `parameters`, that of a function."""
+    content = fold(expression, functools.partial(_element, ids))
     if parameters is not None:
         bound = [Tag("bvar", {}, [_identifier(id)]) for id in parameters]
         content = Tag("lambda", {}, [*bound, content])
     return Tag("math", {"xmlns": MATHML}, [content])
 
 
-def _element(node: Expression, arguments: list[Tag | str]) -> Tag | str:
+def _element(ids: Container[str], node: Expression, arguments: list[Tag | str]) -> Tag | str:
     match node:
         case Number(value, units):
             return _number(value, units)
@@ -37,17 +42,18 @@ def _element(node: Expression, arguments: list[Tag | str]) -> Tag | str:
             return Tag("piecewise", {}, tags)
     assert isinstance(node, Apply)
     if node.operator in _CONSTANTS | {"time", "avogadro"}:
-        return _operator(node.operator)
+        return _operator(node.operator, ids)
     if node.operator in _QUALIFIERS:
         arguments = [Tag(_QUALIFIERS[node.operator], {}, arguments[:1]), *arguments[1:]]
-    return Tag("apply", {}, [_operator(node.operator), *arguments])
+    return Tag("apply", {}, [_operator(node.operator, ids), *arguments])
 
 
-def _operator(name: str) -> str:
+def _operator(name: str, ids: Container[str]) -> str:
     if name not in _SBML_SYMBOLS:
         return f"<{name}/>"
     address = f"http://www.sbml.org/sbml/symbols/{name}"
-    return f'<csymbol encoding="text" definitionURL="{address}">{name}</csymbol>'
+    label = unused_id(name, ids)  # libSBML's validator would take it for the id
+    return f'<csymbol encoding="text" definitionURL="{address}">{label}</csymbol>'
 
 
 def _identifier(id: str) -> str:

@@ -45,6 +45,11 @@ def sbml_text(model: Model, edition: Edition) -> str:
 class _Writing:
     def __init__(self, model: Model, edition: Edition) -> None:
         self.model, self.edition = model, edition
+        self.ids = {
+            *model.variables,
+            *(r.id for r in model.reactions),
+            *(f.id for f in model.functions),
+        }
         self.containers = dict(model.container_metadata)
 
     def document(self) -> Tag:
@@ -124,7 +129,9 @@ class _Writing:
         attributes: Mapping[str, Attribute] = {},
         children: _Children = (),
     ) -> Tag:
-        return self._part(tag, metadata, attributes, [math_tag(math) if math else None, *children])
+        return self._part(
+            tag, metadata, attributes, [math_tag(math, self.ids) if math else None, *children]
+        )
 
     def _list(self, contents: str, parts: Iterable[Tag], inner: bool = False) -> Tag | None:
         tag, children = f"listOf{contents}", list(parts)
@@ -132,7 +139,7 @@ class _Writing:
         return self._part(tag, metadata, {}, children) if children else None
 
     def _function(self, function: FunctionDefinition) -> Tag:
-        math = math_tag(function.body, function.parameters) if function.body else None
+        math = math_tag(function.body, self.ids, function.parameters) if function.body else None
         return self._part("functionDefinition", function.metadata, {"id": function.id}, [math])
 
     def _unit_definition(self, definition: UnitDefinition) -> Tag:
