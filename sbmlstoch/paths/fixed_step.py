@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sbmlstoch.paths.general import bridges
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import center_rates, close_leap, open_leap
 from sbmlstoch.paths.general.path import JUMPS, STEP_TOO_LONG, Path
@@ -41,4 +42,4 @@ def step(path: Path) -> None:
         close_leap(path)
 
 
-prepare = Stepping(step, epsilon=0.01).prepare
+prepare = Stepping(step, bridges.binomial, epsilon=0.01).prepare

@@ -3,6 +3,7 @@
 import math
 
 from sbmlstoch.native.kernels import helper
+from sbmlstoch.paths.general import bridges
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import center_rates, close_leap, open_leap
 from sbmlstoch.paths.general.path import Path
@@ -40,4 +41,4 @@ def advance(path: Path, channel: int, mean: float) -> None:
     path.leap.variances[channel] += variance
 
 
-prepare = Stepping(step, epsilon=0.01, continuous=True).prepare
+prepare = Stepping(step, bridges.brownian, epsilon=0.01, continuous=True).prepare

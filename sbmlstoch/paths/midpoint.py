@@ -1,5 +1,6 @@
 """Tau-leaping with the rates of the expected state half way (Anderson, Ganguly and Kurtz 2011)."""
 
+from sbmlstoch.paths.general import bridges
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import predict_rates
 from sbmlstoch.paths.general.path import Path
@@ -14,4 +15,4 @@ def step(path: Path) -> None:
         fire(path, path.trial_rates)
 
 
-prepare = Stepping(step, memory=1, epsilon=0.03).prepare
+prepare = Stepping(step, bridges.binomial, memory=1, epsilon=0.03).prepare

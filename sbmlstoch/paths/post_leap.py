@@ -11,6 +11,7 @@ import math
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.native.kernels import helper
+from sbmlstoch.paths.general.bridges import output_position, points_before, show_passed
 from sbmlstoch.paths.general.clipping import add_firings
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import can_fire, center_rates, open_leap
@@ -20,16 +21,19 @@ from sbmlstoch.paths.general.step_size import find_scales, mark_critical
 from sbmlstoch.paths.general.variates import binomial, poisson
 from sbmlstoch.paths.streams import Stream, exponential
 
-# A row's entries. `_USED` entries of stretches follow, and the leap in hand covers `_COVERED`.
-_NEXT, _USED, _COVERED, _STRETCHES = range(4)
+# A row's entries. The next point is known unless it has fired. `_USED` entries of stretches
+# follow, of which the latest leap covers `_COVERED`.
+_KNOWN, _NEXT, _USED, _COVERED, _STRETCHES = range(5)
 _LENGTH, _COUNT, _WIDTH = range(3)
 _AIM = 0.75  # the part of the allowed change that a leap is expected to use
 
 
 def step(path: Path) -> None:
-    if path.steps == 1:
-        for channel in range(len(path.rates)):
-            path.memory[channel, _NEXT] = exponential(path.stream)
+    for channel in range(len(path.rates)):
+        row = path.memory[channel]
+        if not row[_KNOWN]:
+            _drop(row, int(row[_COVERED]))
+            row[_KNOWN], row[_NEXT] = True, _next_point(row, path.stream)
     if not measure(path):
         return
     find_scales(path)
@@ -46,6 +50,21 @@ def step(path: Path) -> None:
         length /= 2
         path.until, path.channel = path.time + length, NONE
     path.status = MEMORY_FULL
+
+
+def bridge(path: Path) -> None:
+    """Go by the stretches: after a rejection, firings are no longer uniform over a whole leap."""
+    leap, position = path.leap, output_position(path)
+    for channel in range(len(path.rates)):
+        row, leap.passed[channel] = path.memory[channel], 0.0
+        reach = position * path.rates[channel] * (path.until - leap.start) - row[_NEXT]
+        if leap.firings[channel] > 0 and reach > 0:
+            leap.passed[channel] = 1.0
+            for at in range(_STRETCHES, _STRETCHES + int(row[_COVERED]), _WIDTH):
+                key, length = channel + (at << 32), row[at + _LENGTH]
+                leap.passed[channel] += points_before(path, key, row[at + _COUNT], reach / length)
+                reach -= length
+    show_passed(path)
 
 
 @helper
@@ -83,6 +102,7 @@ def _draw_firings(path: Path, length: float) -> bool:
         row = path.memory[channel]
         if _STRETCHES + row[_USED] + _WIDTH > len(row):
             return False
+        row[_COVERED] = 0
         beyond = path.rates[channel] * length - row[_NEXT]
         fires = beyond > 0 and not path.leap.critical[channel]
         path.leap.firings[channel] = 1 + _points_within(row, beyond, path.stream) if fires else 0
@@ -102,12 +122,10 @@ def _accept(path: Path, length: float) -> None:
     path.leaping = True
     for channel in range(len(path.rates)):
         row = path.memory[channel]
-        if path.leap.firings[channel] > 0:
-            _drop(row, int(row[_COVERED]))
-        elif channel != path.channel:
+        if path.leap.firings[channel] > 0 or channel == path.channel:
+            row[_KNOWN] = False
+        else:
             row[_NEXT] = max(row[_NEXT] - path.rates[channel] * length, 0.0)
-            continue
-        row[_NEXT] = _next_point(row, path.stream)
 
 
 @helper
@@ -153,4 +171,4 @@ def _drop(row: Floats, entries: int) -> None:
         row[entry] = row[entry + entries]
 
 
-prepare = Stepping(step, memory=32, epsilon=0.01, always_adapts=True).prepare
+prepare = Stepping(step, bridge, memory=32, epsilon=0.01, always_adapts=True).prepare

@@ -7,6 +7,7 @@ outcome, since that would bias the result.
 from sbmlstoch.arguments import Floats
 from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.direct import jump
+from sbmlstoch.paths.general import bridges
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import center_rates, close_leap, open_leap
 from sbmlstoch.paths.general.path import Path
@@ -67,4 +68,4 @@ def fire(path: Path, rates: Floats) -> None:
     close_leap(path)
 
 
-prepare = Stepping(step, memory=1, epsilon=0.01).prepare
+prepare = Stepping(step, bridges.binomial, memory=1, epsilon=0.01).prepare

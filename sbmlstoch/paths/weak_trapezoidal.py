@@ -1,5 +1,6 @@
 """The chemical Langevin equation to weak order 2 (Anderson and Mattingly 2011)."""
 
+from sbmlstoch.paths.general import bridges
 from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import close_leap, predict_rates
 from sbmlstoch.paths.general.path import Path
@@ -21,4 +22,4 @@ def step(path: Path) -> None:
     close_leap(path)
 
 
-prepare = Stepping(step, epsilon=0.03, theta=0.5, continuous=True).prepare
+prepare = Stepping(step, bridges.brownian, epsilon=0.03, theta=0.5, continuous=True).prepare

@@ -1,7 +1,7 @@
 """One path, change by change."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -63,9 +63,9 @@ class Trace(Result):
     def __iter__(self) -> Iterator[str]:
         return iter(self.ids)
 
-    def plot(self, ids: Sequence[str] | str | None = None) -> "Figure":
+    def plot(self, *ids: str) -> "Figure":
         """A panel for each of `ids`, or of the first twelve. Counts are drawn as steps."""
-        shown = self.ids[:_MOST_SHOWN] if ids is None else [ids] if isinstance(ids, str) else ids
+        shown = ids or self.ids[:_MOST_SHOWN]
         figure, axes = plotting.panels(max(1, len(shown)), columns=2 if len(shown) == 4 else 3)
         for index, (panel, id) in enumerate(zip(axes, shown, strict=False)):
             expression = self.process.observable(id)

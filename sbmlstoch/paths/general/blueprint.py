@@ -12,7 +12,7 @@ from sbmlstoch.native.events import SAVED, tabulate
 from sbmlstoch.native.programs import compile_all, compile_each
 from sbmlstoch.native.structs import routine
 from sbmlstoch.paths.engine import Job
-from sbmlstoch.paths.general import agenda, bridges, flow, switches
+from sbmlstoch.paths.general import agenda, flow, switches
 from sbmlstoch.paths.general.expressions import Motion, differences
 from sbmlstoch.paths.general.path import COUNTERS, Agenda, Flow, Leap, Path, Watch
 
@@ -67,6 +67,7 @@ class Blueprint:
             "seed": self._job.seed,
             "times": np.array(self._job.times),
             "max_steps": min(self._job.max_steps, 2**59),
+            "foreseen": self._job.foreseen,
         }
         if self._process.time_dependent:
             fields["propensity_bounds"] = self._code(motion.propensity_bounds(), compile_all)
@@ -151,7 +152,6 @@ class Blueprint:
             "readings": _integers(readings).reshape(-1, 3),
             "sensed": _integers([id in read for id in process.species]),
             "reads_counts": _integers([motion.reads_counts(law) for law in motion.propensities]),
-            "bridge": routine(bridges.brownian if continuous else bridges.binomial).address,
         }
 
     def _new_leap(self) -> Leap:
@@ -160,7 +160,7 @@ class Blueprint:
             return Leap(target=np.zeros(species))
         return Leap(
             **self._leap,
-            **_zeros(channels, "firings", "variances", "orders", "passed", "inside"),
+            **_zeros(channels, "firings", "variances", "orders", "passed"),
             **_zeros(species, "target", "scales"),
             gains=np.zeros(len(self._leap["readings"])),
             critical=np.zeros(channels, np.int64),

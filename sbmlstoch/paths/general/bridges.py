@@ -11,75 +11,71 @@ import numpy as np
 from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general import variates
 from sbmlstoch.paths.general.clipping import add_possible_firings
-from sbmlstoch.paths.general.motion import copy
 from sbmlstoch.paths.general.path import Path
 from sbmlstoch.paths.streams import seed_stream
 
 _AT_AN_END = 1e-10  # a sum of steps misses an output time by round-off
-_POISSON_HALVINGS = 56
 _BROWNIAN_HALVINGS = 10
 
 
 def binomial(path: Path) -> None:
-    leap = path.leap
-    position, part = _start(path), 1
-    for _ in range(_POISSON_HALVINGS if 0 < position < 1 else 0):
-        _seed(path, part)
-        later, left = position >= 0.5, 0.0
-        for channel in range(len(leap.inside)):
-            early = variates.binomial(leap.side_stream, leap.inside[channel], 0.5)
-            _enter_half(path, channel, early, later)
-            left += leap.inside[channel]
-        position, part = 2 * position - later, 2 * part + later
-        if left == 0:
-            break
-    _finish(path, position)
+    leap, position = path.leap, output_position(path)
+    for channel in range(len(leap.firings)):
+        leap.passed[channel] = points_before(path, channel, leap.firings[channel], position)
+    show_passed(path)
 
 
 def brownian(path: Path) -> None:
-    leap = path.leap
-    position, part, length = _start(path), 1, 1.0
-    for _ in range(_BROWNIAN_HALVINGS if 0 < position < 1 else 0):
-        _seed(path, part)
-        later = position >= 0.5
-        for channel in range(len(leap.inside)):
-            noise = math.sqrt(leap.variances[channel] * length) * variates.normal(leap.side_stream)
-            _enter_half(path, channel, (leap.inside[channel] + noise) / 2, later)
-        position, part, length = 2 * position - later, 2 * part + later, length / 2
-    _seed(path, part)
-    for channel in range(len(leap.inside)):
-        variance = leap.variances[channel] * length * position * (1 - position)
-        leap.passed[channel] += math.sqrt(variance) * variates.normal(leap.side_stream)
-        leap.passed[channel] += position * leap.inside[channel]
-    _finish(path, 0.0)
+    leap, position = path.leap, output_position(path)
+    for channel in range(len(leap.firings)):
+        leap.passed[channel] = _motion_before(path, channel, position)
+    show_passed(path)
 
 
 @helper
-def _start(path: Path) -> float:
-    """Begin with the whole leap, and return the output's position in it, from 0 to 1."""
-    leap = path.leap
-    copy(leap.firings, leap.inside)
-    for channel in range(len(leap.passed)):
-        leap.passed[channel] = 0.0
-    position = (path.times[path.output] - leap.start) / (path.until - leap.start)
+def output_position(path: Path) -> float:
+    """Where the output time lies in the leap, from 0 to 1."""
+    position = (path.times[path.output] - path.leap.start) / (path.until - path.leap.start)
     return 0.0 if position < _AT_AN_END else 1.0 if position > 1 - _AT_AN_END else float(position)
 
 
 @helper
-def _seed(path: Path, part: int) -> None:
-    seed_stream(path.leap.side_stream, np.int64(path.stream[0]), part)  # type: ignore[arg-type]
+def show_passed(path: Path) -> None:
+    _enter(path, 0, 0)
+    add_possible_firings(path, path.leap.passed, path.trial, path.leap.side_stream)
 
 
 @helper
-def _enter_half(path: Path, channel: int, early: float, later: bool) -> None:
-    leap = path.leap
-    leap.passed[channel] += early if later else 0.0
-    leap.inside[channel] = leap.inside[channel] - early if later else early
+def points_before(path: Path, key: int, points: float, position: float) -> float:
+    """How many of these uniform points on (0, 1) lie before `position`. `key` names the points."""
+    passed, part = 0.0, 1
+    while points > 0 and 0 < position < 1:
+        _enter(path, key, part)
+        early = variates.binomial(path.leap.side_stream, points, 0.5)
+        later = position >= 0.5
+        passed, points = (passed + early, points - early) if later else (passed, early)
+        position, part = 2 * position - later, 2 * part + later
+    return passed + points if position >= 1 else passed
 
 
 @helper
-def _finish(path: Path, position: float) -> None:
-    leap = path.leap
-    if position == 1:
-        copy(leap.firings, leap.passed)
-    add_possible_firings(path, leap.passed, path.trial, leap.side_stream)
+def _motion_before(path: Path, channel: int, position: float) -> float:
+    inside, variance = path.leap.firings[channel], path.leap.variances[channel]
+    if not 0 < position < 1:
+        return float(position * inside)
+    passed, part = 0.0, 1
+    for _ in range(_BROWNIAN_HALVINGS):
+        _enter(path, channel, part)
+        noise = math.sqrt(variance) * variates.normal(path.leap.side_stream)
+        early, later = (inside + noise) / 2, position >= 0.5
+        passed, inside = (passed + early, inside - early) if later else (passed, early)
+        position, part, variance = 2 * position - later, 2 * part + later, variance / 2
+    _enter(path, channel, part)
+    noise = math.sqrt(variance * position * (1 - position)) * variates.normal(path.leap.side_stream)
+    return float(passed + position * inside + noise)
+
+
+@helper
+def _enter(path: Path, key: int, part: int) -> None:
+    """Make the side stream that of one part of this leap."""
+    seed_stream(path.leap.side_stream, int(np.int64(path.stream[0])) ^ key, part)

@@ -28,6 +28,8 @@ class Stepping:
     """A method, as its step: a function that sets `until` and says what fires by then."""
 
     step: Callable[[Path], None]
+    bridge: Callable[[Path], None] | None = None
+    """For a method that leaps: how to find the counts inside a leap."""
     memory: int = 0
     """The floats that it keeps for each channel. It gets more if it reports MEMORY_FULL."""
     epsilon: float | None = None
@@ -54,11 +56,12 @@ class GeneralEngine:
             self.settings["rate_rule_tolerance"] = TOLERANCE
         self._blueprint = Blueprint(job, options, stepping.continuous)
         self._follow, self._step = routine(follow).address, routine(stepping.step).address
+        self._bridge = routine(stepping.bridge).address if stepping.bridge else 0
 
     def _check_step(self) -> None:
         job = self._job
-        steps = job.times[-1] / job.options.get("step", np.inf)
-        if steps > job.max_steps and job.stop is None:
+        steps = job.foreseen / job.options.get("step", np.inf)
+        if steps > job.max_steps:
             raise LimitError(
                 f"{job.process.label}: with step={job.options['step']:g}, a run to time "
                 f"{job.times[-1]:g} takes {steps:.3g} steps, over max_steps={job.max_steps:,}. "
@@ -91,9 +94,9 @@ class GeneralEngine:
         path = self._blueprint.path(room, memory)
         runs, times, varying = block.values.shape
         counters = [COUNTERS.index(name) for name in METHODS[self._job.method].counters]
-        path.update(step=self._step, first=block.first, run=start, cancel=cancel)
+        path.update(step=self._step, bridge=self._bridge, first=block.first, run=start)
         path.update(outputs=block.values.reshape(runs * times, varying), stopped=block.stopped)
-        path.update(counters=np.array(counters, np.int64), counts=block.counts)
+        path.update(counters=np.array(counters, np.int64), counts=block.counts, cancel=cancel)
         return path
 
     def _roomier(self, path: Path, block: Block) -> Path:

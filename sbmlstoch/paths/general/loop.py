@@ -74,7 +74,7 @@ def _move(path: Path) -> None:
         copy(path.values, path.trial)
         flow_to(path, path.times[path.output], path.trial)
         if path.leaping:
-            invoke(path.leap.bridge, path)
+            invoke(path.bridge, path)
         _record(path)
     if path.status != RUNNING:
         return
@@ -154,7 +154,7 @@ def _check_counts(path: Path) -> None:
 def _review(path: Path) -> None:
     if path.steps == 0 or path.status != RUNNING:
         return
-    pace, end = REVIEW_STEPS / (path.time - path.reviewed), path.times[-1]
+    pace, end = REVIEW_STEPS / (path.time - path.reviewed), path.foreseen
     if pace == math.inf or _runaway(path.steps, pace, path.time, end, path.max_steps):
         path.status = TOO_MANY_STEPS
     path.reviewed = path.time

@@ -108,10 +108,8 @@ class Leap(Struct):
     critical: Integers
     flows: FloatTable
     """Three rows of room for sums over the species."""
-    bridge: int
-    """Code that puts the counts at the next output time into `Path.trial`."""
     passed: Floats
-    inside: Floats
+    """The firings up to an output time."""
     side_stream: Stream
 
 
@@ -134,6 +132,8 @@ class Path(Struct):
     # The work: the runs from `first + run` on, with a row of `outputs` for each run and time.
     step: int
     """Code: the method."""
+    bridge: int
+    """Code that puts the counts at an output time inside a leap into `trial`."""
     seed: int
     first: int
     run: int
@@ -143,6 +143,7 @@ class Path(Struct):
     counters: Integers
     counts: IntegerTable
     max_steps: int
+    foreseen: float
     cancel: Integers
     journal: FloatTable
     """Where it has rows, every change is noted, and the work pauses as they run out."""

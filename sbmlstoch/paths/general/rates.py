@@ -33,6 +33,7 @@ def measure_at(path: Path, time: float, values: Floats, rates: Floats, between: 
                 path.tallies[NEGATIVE_RATES] += 1
             elif not path.propensity_bounds or rates[channel] < -_slack(path, channel):
                 total = math.nan
+        if rates[channel] <= 0:  # -0 too, which would make a waiting time negative
             rates[channel] = 0.0
         total += rates[channel]
     if not total < math.inf:
