@@ -46,24 +46,26 @@ class Integrator:
             self._vector, (self.state, self.slopes, self._scratch)
         )
         self._vectors = (self._state, self._slopes) if self._implicit else (self._state,)
-        self.elapsed = ctypes.c_double()
+        self.elapsed, self._stop = ctypes.c_double(), math.nan
         self._create()
         if frame.size >= _SPARSE_FROM:
             self._attach_sparse_solver(hooks)
         else:
             self._attach_dense_solver()
+        if dynamics.slides:  # the layer's Jacobian, used outside it, would pass for convergence
+            self._call("SetLSetupFrequency", "n", 1)
+            self._call("SetJacEvalFrequency", "n", 1)
         self.step: Callable[[], int] = self._stepping()
 
     def restart(self, time: float, first_step: float) -> None:
-        self.frame.origin, self.elapsed.value = time, 0.0
+        self.frame.origin, self.elapsed.value, self._stop = time, 0.0, math.nan
         self._call("ReInit", "d" + "p" * len(self._vectors), 0.0, *self._vectors)
         self._call("SetInitStep", "d", first_step)
 
     def stop_at(self, time: float) -> None:
-        self._call("SetStopTime", "d", min(time - self.frame.origin, _FAR))
-
-    def limit_step(self, longest: float) -> None:
-        self._call("SetMaxStep", "d", min(longest, _FAR))
+        if time != self._stop:
+            self._call("SetStopTime", "d", min(time - self.frame.origin, _FAR))
+        self._stop = time
 
     def interpolate(self, time: float, order: int = 0) -> Floats:
         """The state, or a derivative of it, at a time within the last step. The array is reused."""

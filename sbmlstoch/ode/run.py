@@ -16,11 +16,11 @@ from sbmlstoch.native.callbacks import Frame
 from sbmlstoch.ode.failures import Effort, failure
 from sbmlstoch.ode.hooks import Hooks
 from sbmlstoch.ode.instants import Instants
-from sbmlstoch.ode.integrator import ROOT, STEPPED, Integrator
+from sbmlstoch.ode.integrator import ROOT, STEPPED, STOPPED, Integrator
 from sbmlstoch.ode.schedule import next_stop
 from sbmlstoch.ode.switches import Switch
 from sbmlstoch.ode.system import IDLE, SHIFT, Dynamics, system_of
-from sbmlstoch.ode.tolerances import Tolerances
+from sbmlstoch.ode.tolerances import Tolerances, culprits_of, round_off
 
 _SAME_TIME = 1e-15  # an output time this near a stop, as 0.1 * 3 is to 0.3, is that stop
 _TOO_SHORT = 1e-13  # relative to the time: the state is not moved over so short a stretch
@@ -95,20 +95,24 @@ class Run:
             self.time = self.stop
             self._arrive(moved=False)
             return
-        if self._is_at_stop:
-            self._depart()
-        integrator = self._integrator
+        if self._is_stale:
+            self._restart()
+        integrator, end = self._integrator, self.stop
+        if self._history:
+            end = min(end, self.time + self._history.longest_step(self.time, self._values))
+        integrator.stop_at(end)
         step, elapsed, origin = integrator.step, integrator.elapsed, integrator.frame.origin
         span, steps, most = target - origin, 1, 1 if self._history else self._until_review
         while not (status := step()) and elapsed.value <= span and steps < most:
             steps += 1
         self._until_review -= steps
+        status = STEPPED if status == STOPPED and end < self.stop else status
         self._status, self._is_at_stop = status, False
         self.time = min(origin + elapsed.value, self.stop)
         if status < 0:
             self._recover()
             return
-        if status not in (STEPPED, ROOT):
+        if status == STOPPED:
             self.time = self.stop
         if self._history:
             self._remember_step()
@@ -134,18 +138,14 @@ class Run:
         self._status, self._is_at_stop = STEPPED, True
         self.stop = min(self._instants.next_due, next_stop(self.system, self.time, self._values))
 
-    def _depart(self) -> None:
-        integrator = self._integrator
-        if self._is_stale:
-            self._is_stale, state = False, integrator.state
-            state[:] = self._values[: self._size]
-            integrator.slopes[:] = rates = self._rates_at_restart()
-            self.tolerances.rescale(state, rates)
-            pace = float(np.max(np.abs(rates) / self.tolerances.allowed(state)))
-            integrator.restart(
-                self.time, 1 / max(pace / _BOLDEST_FIRST_STEP, 1 / _LONGEST_FIRST_STEP)
-            )
-        integrator.stop_at(self.stop)
+    def _restart(self) -> None:
+        integrator, state = self._integrator, self._integrator.state
+        state[:] = self._values[: self._size]
+        integrator.slopes[:] = rates = self._rates_at_restart()
+        self.tolerances.rescale(state, rates)
+        pace = float((np.abs(rates) / self.tolerances.allowed(state)).max())
+        integrator.restart(self.time, 1 / max(pace / _BOLDEST_FIRST_STEP, 1 / _LONGEST_FIRST_STEP))
+        self._is_stale = False
 
     def _rates_at_restart(self) -> Floats:
         system, state = self.system, self._values[: self._size]
@@ -166,7 +166,7 @@ class Run:
             # An equilibrium can jump, as where a rate constant passes through 0.
             self._equilibrated_at = self.time * _JUST_AFTER
             self._instants.equilibrate(self._equilibrated_at)
-        elif not self.tolerances.loosen(self._misses()):
+        elif not self.tolerances.loosen(culprits_of(self._misses())):
             raise self._failure()
         self._is_stale = True
         self._arrive(moved=False)
@@ -183,25 +183,14 @@ class Run:
     def _review(self) -> None:
         """Look at a long integration: is it fighting round-off, and will it ever end?"""
         self._until_review = _STEPS_BETWEEN_REVIEWS
-        self.tolerances.admit_noise(self._integrator.state, self._misses(), self._noise())
+        integrator, values = self._integrator, self._values.copy()
+        values[: self._size] = integrator.state
+        culprits = culprits_of(self._misses())
+        noise = round_off(self.dynamics, self.time, values, integrator.last_step, culprits)
+        eased = self.tolerances.admit_noise(integrator.state, noise)
         slow = self._history is not None
-        if not self.effort.spend_on_steps(self.time, _STEPS_BETWEEN_REVIEWS, slow):
+        if not self.effort.spend_on_steps(self.time, _STEPS_BETWEEN_REVIEWS, slow) and not eased:
             self._status = _STALLED
-
-    def _noise(self) -> Floats:
-        """How much round-off in its rate moves each variable in one step."""
-        dynamics, step = self.dynamics, self._integrator.last_step
-        values, state = self._values.copy(), self._integrator.state
-        jitter = np.random.default_rng(0).uniform(-1e-15, 1e-15, (4, self._size))
-        rates = []
-        for shake in jitter:
-            values[: self._size] = state * (1 + shake)
-            rates.append(dynamics.rates(self.time, values))
-        spread: Floats = np.ptp(rates, axis=0)
-        if not dynamics.implicit:
-            return spread * step
-        values[self.system.places[SHIFT]] = 1 / step
-        return spread / np.abs(dynamics.jacobian(self.time, values).diagonal())
 
     def _watch_for_chatter(self, flipped: Integers) -> None:
         for index in flipped.tolist():
@@ -222,7 +211,6 @@ class Run:
         integrator = self._integrator
         self._history.record(self.time, integrator.taylor_coefficients())
         self._values[: self._size] = integrator.state
-        integrator.limit_step(self._history.longest_step(self.time, self._values))
 
     def _new_integrator(self) -> Integrator:
         tolerances, start = self.tolerances, self._values.ctypes.data

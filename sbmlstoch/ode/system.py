@@ -146,7 +146,7 @@ class System:
 
     def can_slide(self, switch: Switch) -> bool:
         moves_the_state = switch.mode in walk(self.rows) and switch.is_comparison
-        return moves_the_state and self.uncertainty(switch.gap) is not ZERO
+        return moves_the_state and not self.implicit and self.uncertainty(switch.gap) is not ZERO
 
     def uncertainty(self, expression: Expression, floors: bool = True) -> Expression:
         """How far the expression moves when each state is off by its tolerance at its peak."""
@@ -184,7 +184,8 @@ class Dynamics:
         self._system, self.implicit, self._rows = system, system.implicit, system.rows
         for switch in sliding:
             self._rows = self._blended(switch)
-        self.needs_jacobian = self.implicit or bool(sliding)  # else difference quotients will do
+        self.size, self.slides = len(system.states), bool(sliding)
+        self.needs_jacobian = self.implicit or self.slides  # else difference quotients will do
         self.rates = system.compiled(self._rows)
         watching = [*(event.trigger for event in system.events), *system.constraints]
         needed = (

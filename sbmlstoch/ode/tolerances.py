@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.ode.system import Dynamics
 
-_PEAK_SHARE = 1e-8  # of rtol: a variable is followed over 8 decades of decay at full accuracy
+_PEAK_SHARE = 1e-22  # of rtol: a variable is followed over 22 decades of decay at full accuracy
 _FLOOR_SHARE = 1e-14  # of rtol times the smallest value in sight, for one that starts from 0
 _LOOSEST_SHARE = 1e-4  # of rtol times the largest peak
 _ROUND_OFF = 1e-13
-_STRAY = 1.0
+_MOST_CULPRITS = 20
 _WIDEST_RANGE = 1e-40  # what is this much smaller than the largest value sets no scale
 _LEAST = 1e-110  # weights are squared
 
@@ -33,7 +34,7 @@ class Tolerances:
 
     def is_stray(self, state: Floats, index: int | slice = slice(None)) -> Any:
         """Which values are below 0 by no more than the error."""
-        slack = _STRAY * (self.rtol * self.peaks[index] + self.floors[index])
+        slack = self.rtol * self.peaks[index] + self.floors[index]
         return (state < 0) & (state > -slack)
 
     def rescale(self, state: Floats, rates: Floats) -> None:
@@ -50,25 +51,50 @@ class Tolerances:
             self.peaks > 0, sizes, np.where(sizes > 0, sizes, np.inf).clip(0, smallest)
         )
         scales = np.maximum(scales, max(_WIDEST_RANGE * sizes.max(), _LEAST))
-        self.floors[fresh] = self.rtol * _FLOOR_SHARE * scales[fresh]
+        shares = np.where(self.peaks > 0, _PEAK_SHARE, _FLOOR_SHARE)
+        self.floors[fresh] = (self.rtol * shares * scales)[fresh]
 
-    def admit_noise(self, state: Floats, misses: Floats, noise: Floats) -> None:
-        """Where round-off in its rate is what limits the step, ask no more of a variable."""
-        allowed = self.allowed(state)
-        noisy = (misses >= 0.1 * misses.max()) & (noise > 0.01 * allowed)
-        self._raise(np.where(noisy, np.minimum(100 * noise, 1e4 * allowed), 0.0))
+    def admit_noise(self, state: Floats, noise: Floats) -> bool:
+        """Ask no more of a variable than its round-off allows. False if that changes nothing."""
+        return self._raise(np.where(noise > 0.01 * self.allowed(state), 100 * noise, 0.0))
 
-    def loosen(self, misses: Floats) -> bool:
+    def loosen(self, culprits: Integers) -> bool:
         """After a failure, raise the culprits' floors, or else all. False if none can rise."""
-        higher = 1e4 * self.floors
-        harmless = max(1e-2 * self.rtol, _ROUND_OFF) * np.maximum(self.peaks, self._smallest or 1.0)
-        culprits = misses > 0.1 * misses.max()
-        return self._raise(np.where(culprits, higher, 0)) or self._raise(np.fmin(higher, harmless))
+        own = np.maximum(self.peaks, self._smallest or 1.0)
+        higher = 1e4 * np.maximum(self.floors, self.peak_share * self.peaks)
+        targeted = np.zeros(len(own))
+        targeted[culprits] = higher[culprits]
+        loosest = max(_LOOSEST_SHARE * self.rtol, _ROUND_OFF)
+        return self._raise(np.fmin(targeted, loosest * own.max())) or self._raise(
+            np.fmin(higher, loosest * own)
+        )
 
     def _raise(self, wanted: Floats) -> bool:
-        largest = self.peaks.max() or 1.0
-        wanted = np.minimum(wanted, max(_LOOSEST_SHARE * self.rtol, _ROUND_OFF) * largest)
         if not (self._adaptive and (wanted > 2 * self.floors).any()):
             return False
         np.fmax(self.floors, wanted, out=self.floors)
         return True
+
+
+def culprits_of(misses: Floats) -> Integers:
+    """The variables whose errors, in tolerances, limit the step."""
+    worst = np.argsort(misses)[-_MOST_CULPRITS:]
+    return worst[misses[worst] > 0.1 * misses.max()]
+
+
+def round_off(
+    dynamics: Dynamics, time: float, values: Floats, step: float, culprits: Integers
+) -> Floats:
+    """How far round-off in its rate moves each of the culprits in one step; 0 for the others."""
+    size, shaken, rates = dynamics.size, values.copy(), []
+    for shake in 1 + np.random.default_rng(0).uniform(-1e-15, 1e-15, (6, size + 1)):
+        shaken[:size] = values[:size] * shake[:size]
+        rates.append(dynamics.rates(time * shake[-1], shaken))
+    spread, noise, base = np.ptp(rates, axis=0), np.zeros(size), dynamics.rates(time, values)
+    for index in culprits[spread[culprits] > 0]:
+        # A variable that is pulled back quickly forgets the noise sooner than the step ends.
+        nudged, nudge = values.copy(), 1e-6 * abs(values[index]) + 100 * spread[index] * step
+        nudged[[index, size + index]] += nudge, nudge / step
+        pull = abs(dynamics.rates(time, nudged)[index] - base[index]) / nudge
+        noise[index] = spread[index] / (pull if dynamics.implicit else pull + 1 / step)
+    return np.where(np.isfinite(noise), noise, 0.0)
