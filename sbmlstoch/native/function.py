@@ -29,6 +29,11 @@ class Array:
     def __setitem__(self, index: Value | int, value: Value) -> None:
         self.builder.store(value.code, self.address(index), align=8)
 
+    def prefetch(self, index: Value) -> None:
+        """Fetch an entry into the cache for writing. It may lie beyond the end."""
+        hints = map(ir.IntType(32), (1, 3, 1))
+        call(self.builder, "llvm.prefetch.p0", ir.VoidType(), [self.address(index), *hints])
+
     def copy(self, start: int, source: "Array", source_start: int, size: int) -> None:
         """Overwrite `size` entries with those of another array."""
         operands = [self.address(start), source.address(source_start), INTEGER(8 * size)]

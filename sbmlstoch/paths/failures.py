@@ -27,11 +27,11 @@ class RunFailure(Exception):
 def runaway(steps: Any, pace: Any, time: Any, end: Any, max_steps: Any) -> Any:
     """Whether a run has used up its steps, or does not slow down and would need ten times more.
 
-    `pace` is the present number of steps in a unit of time: the total propensity, or 1 / step.
-    `end` is `Job.foreseen`.
-    This is plain arithmetic, so that numba and the vector engine can both compile it.
+    `pace` is the number of steps in a unit of time since the last review, and `end` is
+    `Job.foreseen`. This is plain arithmetic, so that numba and the vector engine both compile it.
     """
-    return (steps >= max_steps) | ((pace * time >= steps) & (pace * (end - time) > 10 * max_steps))
+    unabated = (steps > REVIEW_STEPS) & (pace * time >= steps)
+    return (steps >= max_steps) | (unabated & (pace * (end - time) > 10 * max_steps))
 
 
 def error_of(job: Job, cause: int, time: float, values: Floats, steps: float) -> Error:

@@ -131,6 +131,11 @@ def test_failures(simulate, text, message):
         simulate(text, [0, 100], runs=4)
 
 
+def test_a_long_run_that_slows_down_is_not_taken_for_an_explosion(simulate):
+    ensemble = simulate("species X = 9000000; r: X => ; X", [1e9], runs=1)
+    assert ensemble.work == {"jumps": 9_000_000}
+
+
 def test_a_run_may_take_exactly_max_steps(simulate):
     text = "species X = 20; r: X => ; X"
     assert not simulate(text, [99], runs=9, max_steps=20)["X"].any()
@@ -138,7 +143,7 @@ def test_a_run_may_take_exactly_max_steps(simulate):
         simulate(text, [99], runs=9, max_steps=19)
 
 
-@pytest.mark.parametrize(("name", "stop"), [("heat_shock", "A4 < 88"), ("toggle", "U == 7")])
+@pytest.mark.parametrize(("name", "stop"), [("heat_shock", "A6 < 3"), ("toggle", "U == 7")])
 def test_all_widths_give_the_same_bits(monkeypatch, name, stop):
     process = ss.jump_process(ss.load(WORKLOADS / f"{name}.xml"))
     found = []

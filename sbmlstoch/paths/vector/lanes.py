@@ -18,11 +18,12 @@ class Order(IntEnum):
     """The places in the array of integers that says what to do, and what came of it.
 
     Runs are counted from FIRST. END is their number, or else the first that has failed. BUSY is the
-    set of lanes with a run, and RESTARTED of those that have just begun one or met an event.
+    set of lanes with a run, and RESTARTED of those that have just begun one or met an event. No
+    run is due for review before SWEEPS reaches ALARM.
     """
 
     SEED, FIRST, TIMES, MAX_STEPS, FORESEEN, END = range(6)
-    NEXT_RUN, BUSY, RESTARTED, DONE, CAUSE = range(6, 11)
+    NEXT_RUN, BUSY, RESTARTED, SWEEPS, ALARM, DONE, CAUSE = range(6, 13)
 
 
 class Kernel:
@@ -45,12 +46,14 @@ class Kernel:
 
         self.values = {id: row() for id in shape.varying}
         self.stream = [row(INTEGER) for _ in range(4)]
-        self.time, self.steps = row(), row()
-        # The next jump: its two random numbers, the total propensity, its time and its words.
-        self.log_uniform, self.one_to_two, self.total, self.arrival = row(), row(), row(), row()
+        self.time, self.reviewed = row(), row()
+        # A run's steps are the sweeps since this one.
+        self.origin = row(INTEGER)
+        # The next jump: its two random numbers, its time and its words.
+        self.log_uniform, self.one_to_two, self.arrival = row(), row(), row()
         self.jump = [row(INTEGER) for _ in shape.words]
-        # A lane waits to be attended to before it jumps past this time, or this number of steps.
-        self.horizon, self.review = row(), row()
+        # A lane is attended to before it jumps past this time, or this number of steps.
+        self.horizon, self.review = row(), row(INTEGER)
         # Which run of the block it is, and its next places in `times` and in `agenda`.
         self.run, self.output, self.entry = row(INTEGER), row(INTEGER), row(INTEGER)
 

@@ -17,7 +17,9 @@ from sbmlstoch.paths.vector.plan import Shape
 from sbmlstoch.paths.vector.step import Group
 
 _WORK_IN_A_CALL = 2**20
-_PROGRESS = Order.BUSY, Order.RESTARTED, Order.NEXT_RUN, Order.END
+_NEVER = 2**62
+_LINE = 8  # floats in a line of the cache
+_PROGRESS = Order.BUSY, Order.RESTARTED, Order.NEXT_RUN, Order.END, Order.SWEEPS, Order.ALARM
 
 
 class DirectMethod(Kernel):
@@ -30,34 +32,39 @@ class DirectMethod(Kernel):
         super().__init__(shape, width)
         function = self.function
         self.zero = function.constant(0, INTEGER)
-        self.busy, self.restarted, self.next_run, self.end = (
-            Variable(self.order[place]) for place in _PROGRESS
-        )
-        self.sweeps = Variable(self.zero + _WORK_IN_A_CALL // (8 + len(shape.rates)))
+        progress = [Variable(self.order[place]) for place in _PROGRESS]
+        self.busy, self.restarted, self.next_run, self.end, self.sweeps, self.alarm = progress
+        pause = self.sweeps.get() + _WORK_IN_A_CALL // (8 + len(shape.rates))
         self.wake()
-        with function.repeating(lambda: self._has_work() & (self.sweeps.get() > 0)):
+        with function.repeating(lambda: self._has_work() & (self.sweeps.get() < pause)):
             self._refill()
-            with self._each_lane(self._sweep_until_held()) as lane:
+            with self._each_lane(self._sweep_until_held(pause)) as lane:
                 self._attend(lane)
         self.rest()
-        self._report()
+        for place, variable in zip(_PROGRESS, progress, strict=True):
+            self.order[place] = variable.get()
+        self.order[Order.DONE] = self._complete_runs()
         function.leave()
 
     def _has_work(self) -> Value:
         return self.busy.get().differs(0) | (self.next_run.get() < self.end.get())
 
-    def _sweep_until_held(self) -> Value:
-        busy, held = self.busy.get(), Variable(self.zero)
-        with self.function.repeating(lambda: held.get().equals(0) & (self.sweeps.get() > 0)):
+    def _sweep_until_held(self, pause: Value) -> Value:
+        """Step all lanes until some need attention, and return those."""
+        busy, held, last = self.busy.get(), Variable(self.zero), _least(pause, self.alarm.get())
+        again = Variable(self.zero.equals(0))
+        with self.function.repeating(again.get):
             with self._each_group() as group:
                 group.draw()
             with self._each_group() as group:
-                group.propose()
-            with self._each_group() as group:
-                held.set(held.get() | (group.jump().packed() << group.first))
-            held.set(held.get() & busy)
-            self.sweeps.set(self.sweeps.get() - 1)
-        return held.get()
+                group.jump()
+                held.set(held.get() | (group.propose().packed() << group.first))
+            self.sweeps.set(self.sweeps.get() + 1)
+            again.set((held.get() & busy).equals(0) & (self.sweeps.get() < last))
+        # At the alarm all lanes are attended to, and each sets it anew.
+        rings = self.sweeps.get() >= self.alarm.get()
+        self.alarm.set(rings.select(_NEVER, self.alarm.get()))
+        return rings.select(busy, held.get() & busy)
 
     @contextmanager
     def _each_group(self) -> Iterator[Group]:
@@ -100,15 +107,25 @@ class DirectMethod(Kernel):
         for row, word in zip(self.stream, stream, strict=True):
             row[lane] = word
         self.run[lane], self.output[lane], self.entry[lane] = run, self.zero, self.zero
-        self.time[lane] = self.steps[lane] = self.function.constant(0)
-        self._plan_review(lane)
+        size = len(self.values)
+        self._prefetch((run + 1) * self.order[Order.TIMES] * size, size + 2 * _LINE)
+        self.origin[lane] = self.sweeps.get()
         self.busy.set(self.busy.get() | _bit(lane))
+        self._restart(lane, self.function.constant(0))
+        self._plan_review(lane, self.zero)
+
+    def _restart(self, lane: Value, time: Value) -> None:
+        """Go to this time without a jump. Waiting times have no memory, so one is drawn afresh."""
+        self.time[lane] = self.arrival[lane] = time
+        for row, word in zip(self.jump, self.shape.words, strict=True):
+            row[lane] = lane.like(word.standstill)
+        self.origin[lane] += 1
         self.restarted.set(self.restarted.get() | _bit(lane))
 
     def _attend(self, lane: Value) -> None:
         function, stop = self.function, self.shape.stop
-        valid = self.total[lane].intrinsic("fabs") < math.inf
-        arrival, due = self.arrival[lane], self.agenda_times[self.entry[lane]]
+        arrival, due = self.arrival[lane], self._due(lane)
+        valid = arrival.equals(arrival)
         until = _least(arrival, due)
         if stop is not None:
             stops = self.emitter(lane)(stop).as_truth()
@@ -133,35 +150,42 @@ class DirectMethod(Kernel):
             start = (self.run[lane] * self.order[Order.TIMES] + output.get()) * size
             for place, row in enumerate(self.values.values()):
                 self.records[start + place] = row[lane]
+            self._prefetch(start + size + _LINE, size)
             output.set(output.get() + 1)
         self.output[lane] = output.get()
 
-    def _continue(self, lane: Value, arrival: Value, due: Value) -> None:
-        def restart() -> None:
-            # Waiting times have no memory, so the jump is dropped and drawn afresh.
-            stream = randomness.advanced([row[lane] for row in self.stream])
-            for row, word in zip(self.stream, stream, strict=True):
-                row[lane] = word
-            self.time[lane] = due
-            self.restarted.set(self.restarted.get() | _bit(lane))
+    def _prefetch(self, start: Value, size: int) -> None:
+        """A store that misses the cache would hold up all the stores of the steps behind it."""
+        for place in range(0, size, _LINE):
+            self.records.prefetch(start + place)
 
+    def _continue(self, lane: Value, arrival: Value, due: Value) -> None:
         def resume() -> None:
-            self._look_ahead(lane)
-            with self.function.when(self.steps[lane] >= self.review[lane], likely=False):
+            with self.function.when(self._steps(lane) >= self.review[lane], likely=False):
                 self._review(lane)
+            self._look_ahead(lane)
 
         if self.shape.timed:
-            self.function.branch(due < arrival, restart, resume)
+            self.function.branch(due < arrival, lambda: self._restart(lane, due), resume)
         else:
             resume()
 
     def _look_ahead(self, lane: Value) -> None:
-        horizon = self.times[self.output[lane]]
-        self.horizon[lane] = _least(horizon, self.agenda_times[self.entry[lane]])
+        self.horizon[lane] = _least(self.times[self.output[lane]], self._due(lane))
+        self.alarm.set(_least(self.alarm.get(), self.origin[lane] + self.review[lane]))
+
+    def _due(self, lane: Value) -> Value:
+        """The time of the lane's next entry in the agenda."""
+        if not self.shape.timed:
+            return self.function.constant(math.inf)
+        return self.agenda_times[self.entry[lane]]
+
+    def _steps(self, lane: Value) -> Value:
+        return self.sweeps.get() - self.origin[lane]
 
     def _carry_out_events(self, lane: Value) -> None:
         function = self.function
-        with function.repeating(lambda: self.agenda_times[self.entry[lane]] <= self.time[lane]):
+        with function.repeating(lambda: self._due(lane) <= self.time[lane]):
             for number in range(len(self.shape.events)):
                 with function.when(self.agenda[self.entry[lane]].equals(number)):
                     self._assign(lane, number)
@@ -181,21 +205,20 @@ class DirectMethod(Kernel):
         with self.function.when(~valid, likely=False):
             self._fail(lane, event)
 
-    def _plan_review(self, lane: Value) -> None:
-        most = self.order[Order.MAX_STEPS].as_float()
-        self.review[lane] = _least(self.steps[lane] + REVIEW_STEPS, most)
+    def _plan_review(self, lane: Value, steps: Value) -> None:
+        self.reviewed[lane] = self.time[lane]
+        self.review[lane] = _least(steps + REVIEW_STEPS, self.order[Order.MAX_STEPS])
 
     def _review(self, lane: Value) -> None:
-        end = self.order[Order.FORESEEN].recast()
-        most = self.order[Order.MAX_STEPS].as_float()
-        with self.function.when(
-            runaway(self.steps[lane], self.total[lane], self.time[lane], end, most)
-        ):
+        end, most = self.order[Order.FORESEEN].recast(), self.order[Order.MAX_STEPS].as_float()
+        steps, time = self._steps(lane), self.time[lane]
+        pace = REVIEW_STEPS / (time - self.reviewed[lane])
+        with self.function.when(runaway(steps.as_float(), pace, time, end, most)):
             self._fail(lane, RUNAWAY)
-        self._plan_review(lane)
+        self._plan_review(lane, steps)
 
     def _finish(self, lane: Value) -> None:
-        self.jumps[self.run[lane]] = self.steps[lane].as_integer()
+        self.jumps[self.run[lane]] = self._steps(lane)
         self.busy.set(self.busy.get() & ~_bit(lane))
 
     def _fail(self, lane: Value, cause: int) -> None:
@@ -204,19 +227,17 @@ class DirectMethod(Kernel):
         with self.function.when(run < self.end.get()):
             self.end.set(run)
             self.order[Order.CAUSE] = run.like(cause)
-            for place, row in enumerate([self.time, self.steps, *self.values.values()]):
+            self.wreck[0], self.wreck[1] = self.time[lane], self._steps(lane).as_float()
+            for place, row in enumerate(self.values.values(), start=2):
                 self.wreck[place] = row[lane]
             with self._each_lane(self.busy.get()) as other:
                 self.busy.set(self.busy.get() & ~((self.run[other] >= run).packed() << other))
 
-    def _report(self) -> None:
+    def _complete_runs(self) -> Value:
         done = Variable(_least(self.next_run.get(), self.end.get()))
         with self._each_lane(self.busy.get()) as lane:
             done.set(_least(done.get(), self.run[lane]))
-        self.order[Order.DONE] = done.get()
-        progress = self.busy, self.restarted, self.next_run, self.end
-        for place, variable in zip(_PROGRESS, progress, strict=True):
-            self.order[place] = variable.get()
+        return done.get()
 
 
 def _bit(lane: Value) -> Value:

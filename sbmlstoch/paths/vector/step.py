@@ -3,8 +3,8 @@
 The step comes in stages, each of which is done for all groups before the next. The processor can
 then overlap the groups, which it cannot do across one long chain of dependent instructions.
 
-There is no branch. A lane that needs anything else, such as an output, stays as it is and is
-reported; it will draw the same numbers again.
+There is no branch and no mask. A lane that needs anything else before its next jump, such as an
+output, is reported, and is seen to between two steps.
 """
 
 import functools
@@ -34,36 +34,35 @@ class Group:
 
     def draw(self) -> None:
         kernel = self.kernel
-        bits = randomness.output([self[word] for word in kernel.stream])
+        stream = [self[word] for word in kernel.stream]
+        bits = randomness.output(stream)
+        for row, word in zip(kernel.stream, randomness.advanced(stream), strict=True):
+            self[row] = word
         self[kernel.log_uniform], self[kernel.one_to_two] = randomness.draws(bits)
 
-    def propose(self) -> None:
-        """Find when the next jump comes, and which it is."""
+    def jump(self) -> None:
+        """Make the jump that was proposed last."""
+        kernel = self.kernel
+        self[kernel.time] = self[kernel.arrival]
+        for row, word in zip(kernel.jump, kernel.shape.words, strict=True):
+            for field in word.fields:
+                self[kernel.values[field.id]] += field.change(self[row])
+
+    def propose(self) -> Value:
+        """Find when the next jump comes, and which it is. Returns the lanes that need attention."""
         kernel = self.kernel
         sums, total = self._running_sums()
-        self[kernel.total] = total
-        # Adding 0 * total makes the time NaN, and so holds the lane up, if the total is infinite.
-        now = total.times_plus(0, self[kernel.time])
-        self[kernel.arrival] = now - self[kernel.log_uniform] / total
         pick = self[kernel.one_to_two].times_plus(total, -total)
         beyond = [pick >= running_sum for running_sum in sums[:-1]]
         for row, word in zip(kernel.jump, kernel.shape.words, strict=True):
             self[row] = _chosen([total.like(code, INTEGER) for code in word.codes], beyond)
-
-    def jump(self) -> Value:
-        """Make the jump in the lanes that are free to. Returns those that are held up."""
-        kernel = self.kernel
-        free = self[kernel.arrival] <= self[kernel.horizon]
-        free &= self[kernel.steps] < self[kernel.review]
+        # Adding 0 * total makes the time NaN, which calls for attention, if the total is infinite.
+        now = total.times_plus(0, self[kernel.time])
+        self[kernel.arrival] = arrival = now - self[kernel.log_uniform] / total
+        held = ~(arrival <= self[kernel.horizon])
         if kernel.shape.stop is not None:
-            free &= ~kernel.emitter(self.first, self.lanes)(kernel.shape.stop).as_truth()
-        if self.lanes > 1:
-            self._move(free)
-        else:
-            # With no other lanes to work on meanwhile, a predicted branch saves waiting for `free`.
-            with kernel.function.when(free, likely=True):
-                self._move(free.like(True))
-        return ~free
+            held |= kernel.emitter(self.first, self.lanes)(kernel.shape.stop).as_truth()
+        return held
 
     def _running_sums(self) -> tuple[list[Value], Value]:
         """The sums of the leading propensities, and the total: NaN where the state is not valid."""
@@ -71,29 +70,16 @@ class Group:
         total = self.kernel.function.constant(0, lanes=self.lanes)
         sums, faults = [], []
         for rate in shape.rates:
-            propensity = emit(rate.whole).as_float()
-            total += propensity
+            factor, rest = emit(rate.factor), emit(rate.rest).as_float()
+            # The first term is added to 0 all the same, lest the total be -0.
+            total = rest.times_plus(factor, total) if not sums else total + rest * factor
             sums.append(total)
             if rate.signed:
-                faults.append(propensity < 0)
+                faults.append(rest < 0)
         faults += [emit(Symbol(id)) >= LARGEST_COUNT for id in shape.unbounded]
         if faults:
             total = functools.reduce(operator.or_, faults).select(math.nan, total)
         return sums, total
-
-    def _move(self, moves: Value) -> None:
-        kernel = self.kernel
-        for row, word in zip(kernel.jump, kernel.shape.words, strict=True):
-            code = moves.select(self[row], word.standstill)
-            for field in word.fields:
-                self[kernel.values[field.id]] += field.change(code)
-        stream = randomness.advanced([self[word] for word in kernel.stream])
-        for row, new in (
-            (kernel.time, self[kernel.arrival]),
-            (kernel.steps, self[kernel.steps] + 1),
-            *zip(kernel.stream, stream, strict=True),
-        ):
-            self[row] = moves.select(new, self[row])
 
 
 def _chosen(codes: Sequence[Value], beyond: Sequence[Value]) -> Value:
