@@ -55,7 +55,7 @@ def autonomous_chain(process: JumpProcess) -> Chain:
     if not chain.autonomous:
         raise Error(
             f"{process.label}: {time_dependence(chain)}, and a stationary law needs rates that "
-            "stay as they are. Use solve_cme to a late time, or set the final values and remove it."
+            "stay as they are. Use solve_cme to a late time."
         )
     return chain
 
@@ -90,7 +90,7 @@ def _limit_error(
         )
     return LimitError(
         f"{process.label}: the stationary distribution needs {cause}.{reached} Allow more memory "
-        "or a larger tol, use fewer molecules, or sample a late time with simulate.",
+        "(--memory) or a larger tol, use fewer molecules, or sample a late time with simulate.",
         partial,
     )
 
@@ -105,7 +105,7 @@ def _result(mixture: Mixture, error: float, tol: float) -> StationaryDistributio
         probabilities[kept] / probabilities.sum(),
         labels=mixture.labels[kept],
         finite=snapshot.closed,
-        exact=not (snapshot.leaks.any() or snapshot.escaping.any()),
+        exact=not snapshot.leaks.any(),
         error_estimate=error,
         variables=chain.variables,
         values=dict(zip(chain.layout, chain.moment.values.tolist(), strict=True)),

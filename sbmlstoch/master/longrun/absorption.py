@@ -40,24 +40,36 @@ class Absorption:
             self._entries = _Entries(
                 jumps.row[entering], labels[entering], log(jumps.data[entering])
             )
-            self.log_weights = self.log_inflows(self.log_times[inside])
+            self.log_weights = self._log_inflows(self.log_times[inside])
         self.log_outflows = log_outflows(snapshot, self.log_times)
         self.log_leak = log_total(self.log_outflows)
-        """The log of the probability of leaving the set before entering a class."""
+        self.leak = math.exp(self.log_leak)
+        """The probability of leaving the set before entering a class."""
 
-    def log_inflows(self, log_times: Floats) -> Floats:
+    def log_mean_time(self, wanted: Mask) -> float:
+        """The log of the mean time to enter a class, among the paths that enter a wanted one."""
+        # Started again from the time spent in each state, the chain weights each path by its length.
+        again = self.occupation.times(self.log_times[self.snapshot.transient])
+        return log_total(self._log_inflows(again)[wanted]) - log_total(self.log_weights[wanted])
+
+    def _log_inflows(self, log_times: Floats) -> Floats:
         """The log of what enters each class, from the log of the time in each transient state."""
         flows = log_times[self._entries.sources] + self._entries.log_rates
         return log_totals(flows, self._entries.labels, len(self.snapshot.closed))
 
-    def log_prospects(self, wanted: Mask) -> Floats:
-        """For each jump of the boundary, the log of its source's chance to enter a wanted class."""
+    def log_returns(self, wanted: Mask) -> Floats:
+        """The log of what leaves by each jump of the boundary and yet would enter a wanted class.
+
+        This is what matters where mass escapes, so that the leak never vanishes. It is estimated by
+        the chance of the jump's source, which the nearby edge lowers by at most about the size of
+        the set.
+        """
         entries, inside = self._entries, self.snapshot.transient
         counted = wanted[entries.labels]
         rates = log_totals(entries.log_rates[counted], entries.sources[counted], len(inside))
         chances = np.full(len(self.snapshot.states), -math.inf)
         chances[inside] = self.occupation.collected(rates)
-        return chances[self.snapshot.boundary[0]]
+        return self.log_outflows + chances[self.snapshot.boundary[0]] + math.log(len(inside))
 
     def improve(self, survey: Survey, log_excess: Floats) -> None:
         """Grow the set past the jumps of the boundary, and see where some of them lead."""
@@ -66,14 +78,3 @@ class Absorption:
             shares = np.cumsum(np.exp(log_excess - log_total(log_excess)))
             sample = np.searchsorted(shares, (np.arange(_WALKS_A_ROUND) + 0.5) / _WALKS_A_ROUND)
             survey.look_past(self.snapshot.boundary[1][np.unique(sample)])
-
-
-def log_excess_despite_escape(absorption: Absorption, wanted: Mask, tol: float) -> Floats:
-    """Where mass escapes the leak never vanishes, and only what might have come back matters.
-
-    That is estimated by the prospects of the states that leak, which the edge of the set lowers
-    by about the inverse of its size.
-    """
-    log_weight = log_total(absorption.log_weights[wanted])
-    log_allowed = math.log(tol / len(absorption.snapshot.states)) + log_weight
-    return np.asarray(absorption.log_outflows + absorption.log_prospects(wanted) - log_allowed)

@@ -27,7 +27,7 @@ class Snapshot:
     """A class is a strong component that is closed or holds an anchor, and leads to no other such.
 
     An anchor is a state around which a long walk stayed. A runaway is one from which a walk left
-    for infinity; its jumps are ignored, so that it stands for all that escapes.
+    for infinity, and whatever leads to it is transient.
     """
 
     def __init__(
@@ -36,20 +36,14 @@ class Snapshot:
         from scipy.sparse import csr_array
 
         self.space, self.states, size = space, space.states, len(space)
-        cut = np.zeros(size, bool)
-        cut[list(runaways)] = True
         sources, targets, _, rates = space.jumps()
-        kept = (sources != targets) & ~cut[sources]
+        kept = sources != targets
         self.rates = csr_array((rates[kept], (sources[kept], targets[kept])), shape=(size, size))
-        leaving, ends, leak_rates = space.boundary()
-        kept = ~cut[leaving]
-        self.boundary = leaving[kept], ends[kept], leak_rates[kept]
+        self.boundary = space.boundary()
         """The jumps that leave the set: their sources' indices, their ends and their rates."""
-        self.leaks: Floats = np.bincount(leaving[kept], leak_rates[kept], size).astype(float)
-        self.labels, self.closed = _classes(self.rates, self.leaks, anchors)
+        self.leaks: Floats = np.bincount(self.boundary[0], self.boundary[2], size).astype(float)
+        self.labels, self.closed = _classes(self.rates, self.leaks, anchors, runaways)
         """The class of each state, or `NO_CLASS`; and whether each class is all there."""
-        self.escaping = np.zeros(len(self.closed), bool)
-        self.escaping[self.labels[cut]] = True
 
     @functools.cached_property
     def transient(self) -> Integers:
@@ -89,7 +83,9 @@ def state_text(variables: Sequence[str], state: Floats) -> str:
     return listing(f"{id} = {value:.7g}" for id, value in zip(variables, state, strict=True))
 
 
-def _classes(rates: "csr_array", leaks: Floats, anchors: Sequence[int]) -> tuple[Integers, Mask]:
+def _classes(
+    rates: "csr_array", leaks: Floats, anchors: Sequence[int], runaways: Sequence[int]
+) -> tuple[Integers, Mask]:
     from scipy.sparse.csgraph import connected_components
 
     count, components = connected_components(rates, connection="strong")
@@ -99,8 +95,9 @@ def _classes(rates: "csr_array", leaks: Floats, anchors: Sequence[int]) -> tuple
     closed = np.ones(count, bool)
     closed[sources] = closed[components[leaks > 0]] = False
     ends = closed.copy()
-    ends[components[list(anchors)]] = True
+    ends[components[[*anchors, *runaways]]] = True
     final = ends & ~_leading_to(ends, sources, targets)
+    final[components[list(runaways)]] = False
     numbers = np.where(final, np.cumsum(final) - 1, NO_CLASS)
     return numbers[components], closed[final]
 

@@ -16,7 +16,7 @@ from sbmlstoch.model.expression import Symbol, apply, product, symbols_in
 
 _PROBES, _FARTHEST_PROBE = 200, 1e10
 _INFINITELY_FAR, _FOREVER = 1e14, 1e40
-_MOST_STEPS, _LARGEST_CHANGE = 300, 0.5
+_MOST_STEPS, _LARGEST_CHANGE = 500, 0.8
 _NUDGE = 1e-6
 
 
@@ -74,10 +74,10 @@ class Drift:
             step = np.where(np.isnan(steps[moving]), 0.01 / speed, steps[moving])
             move, faithful = _implicit_step(drift, slopes, step)
             move = move @ link
-            change = np.abs(move / (here + 1)).max(axis=1, initial=0)
+            change = np.abs(np.log1p(np.maximum(move / (here + 1), -0.99))).max(axis=1, initial=0)
             taken = faithful & (change < _LARGEST_CHANGE) & (here + move > -1e-3).all(axis=1)
             points[moving[taken]] = np.maximum(here + move, 0)[taken]
-            growth = np.clip(0.6 * _LARGEST_CHANGE / (change + 1e-9), 0.5, 10)
+            growth = np.clip(0.4 * _LARGEST_CHANGE / (change + 1e-9), 0.4, 10)
             steps[moving] = step * np.where(taken, growth, 0.25)
             at_rest[moving[taken]] = change[taken] < 1e-9
             going = (steps[moving] < _FOREVER) & (points[moving].max(axis=1) <= _INFINITELY_FAR)

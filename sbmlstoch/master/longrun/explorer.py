@@ -82,17 +82,17 @@ class Explorer:
     def flood(self, costs: Costs, least: int, most: int) -> Floats:
         """New states around the centres: all that cost under 0, but between `least` and `most`."""
         searcher = _Searcher(costs.centres, costs.offsets, self._space)
-        barred = self._space.graph.table
+        known = self._space.graph.table
         for count, ceiling in ((least, math.inf), (most, 0.0)):
-            self._run(searcher, costs, barred, count, (ceiling, -math.inf, _UNLIMITED))
+            self._run(searcher, costs, known, count, (ceiling, -math.inf, _UNLIMITED))
         search = searcher.arrays
         return search.seen.rows[search.taken[: search.tally[TAKEN]]]
 
     def _route(self, state: Floats, costs: Costs, first: float) -> Floats:
         searcher = _Searcher(state[None], np.array([first]), self._space)
-        barred = StateTable(self._width).arrays
+        known = StateTable(self._width).arrays
         stops = math.inf, 0.0, _PATIENCE
-        if self._run(searcher, costs, barred, LONGEST_ROUTE, stops) == moves.PAUSED:
+        if self._run(searcher, costs, known, LONGEST_ROUTE, stops) == moves.PAUSED:
             raise LimitError(f"a route of more than {LONGEST_ROUTE:,} states")
         search = searcher.arrays
         parents, nodes = search.parents[: len(searcher)].tolist(), [int(search.tally[BEST])]
@@ -104,7 +104,7 @@ class Explorer:
         self,
         searcher: "_Searcher",
         costs: Costs,
-        barred: Table,
+        known: Table,
         most: int,
         stops: tuple[float, float, int],
     ) -> int:
@@ -112,7 +112,7 @@ class Explorer:
             search = searcher.with_room()
             target = int(min(most, search.tally[TAKEN] + _TAKEN_PER_CALL))
             status = moves.best_first(
-                self._space.rules, self._detours, search, costs, barred, target, *stops
+                self._space.rules, self._detours, search, costs, known, target, *stops
             )
             self._attend(status)
             if status in (moves.ARRIVED, moves.STUCK) or search.tally[TAKEN] >= most:
@@ -140,8 +140,11 @@ class _Searcher:
         self._seen, self._space = StateTable(origins.shape[1]), space
         indices = self._seen.add(origins)
         order = np.argsort(costs, kind="stable")  # a sorted array is a heap
+        places = np.argsort(order)
         tally = np.array([len(origins), 0, order[0], 0])
-        self.arrays = Search(self._seen.arrays, costs, indices, indices, order, indices, tally)
+        self.arrays = Search(
+            self._seen.arrays, costs, indices, indices, order, places, indices, tally
+        )
 
     def __len__(self) -> int:
         return len(self._seen)
@@ -150,9 +153,9 @@ class _Searcher:
         needed = len(self) + len(self._space.chain.channels) + 1
         if needed > self._seen.capacity:
             capacity = 2 * needed + 1000
-            self._space.limits.check_memory(capacity * (self._seen.bytes_per_state + 40))
+            self._space.limits.check_memory(capacity * (self._seen.bytes_per_state + 48))
             self._seen.reserve(capacity)
-            names = ("costs", "parents", "origins", "heap", "taken")
+            names = ("costs", "parents", "origins", "heap", "places", "taken")
             longer = {name: lengthened(getattr(self.arrays, name), capacity) for name in names}
             self.arrays = self.arrays._replace(seen=self._seen.arrays, **longer)
         return self.arrays

@@ -55,7 +55,7 @@ class TruncatedLaw:
     """
 
     def __init__(self, snapshot: Snapshot, root: int, accuracy: float, logarithmic: bool = False):
-        self._snapshot, self._root = snapshot, root
+        self._snapshot, self.root = snapshot, root
         members = snapshot.by_counts(snapshot.reachable(root))
         logs, self._occupation, self._others = _cycles(
             snapshot, members, np.array([root]), accuracy, logarithmic
@@ -97,16 +97,16 @@ class TruncatedLaw:
         order = np.argsort(-(self.logs[sources] + log(rates)))
         kinds = np.sign(ends - snapshot.states[sources])[order]
         likeliest = order[np.unique(kinds, axis=0, return_index=True)[1]]
-        return survey.look_past(ends[likeliest], self._root)
+        return survey.look_past(ends[likeliest], self.root)
 
     def _log_memory(self) -> float:
         """How much the time to reach the root depends on the start, with one step at the least."""
         snapshot = self._snapshot
-        step = -math.log(snapshot.rates[[self._root]].sum() + snapshot.leaks[self._root])
+        step = -math.log(snapshot.rates[[self.root]].sum() + snapshot.leaks[self.root])
         if self._occupation is None:
             return step
         peak = self._occupation.lifetimes.max()
         lifetimes = np.append(np.exp(self._occupation.lifetimes - peak), 0.0)
-        weights = np.exp(self.logs[np.append(self._others, self._root)])
+        weights = np.exp(self.logs[np.append(self._others, self.root)])
         mean = weights @ lifetimes
         return max(step, peak + float(log(1 - mean + weights @ np.abs(lifetimes - mean))))

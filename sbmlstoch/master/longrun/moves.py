@@ -46,8 +46,10 @@ class Search(NamedTuple):
     parents: Integers
     origins: Integers
     heap: Integers
+    places: Integers
+    """Where each state is in the heap, or `ABSENT`."""
     taken: Integers
-    """The valid states in the order in which they were taken from the heap."""
+    """The valid states that were taken from the heap, and were not known before."""
     tally: Integers
 
 
@@ -85,8 +87,7 @@ def walk(
                 sums[rules.columns[entry]] += rules.steps[entry] * rules.here[channel] / total
         sums[-1] += 1 / total
         step += 1
-        for column in range(len(state)):
-            path[step, column] = state[column]
+        _copy(state, path[step])
 
 
 @lean
@@ -95,7 +96,7 @@ def best_first(
     detours: Detours,
     search: Search,
     costs: Costs,
-    barred: Table,
+    known: Table,
     most: int,
     ceiling: float,
     floor: float,
@@ -115,7 +116,7 @@ def best_first(
         node = search.heap[0]
         if search.costs[node] > ceiling:
             return ARRIVED
-        valid, known = _rates_in(rules, seen.rows[node]) < math.inf, seen.size[0]
+        valid = _rates_in(rules, seen.rows[node]) < math.inf
         for channel in range(count):
             if valid and rules.here[channel] > 0 and not _jump(rules, detours, channel, state):
                 return DETOUR
@@ -125,15 +126,11 @@ def best_first(
         for channel in range(count):
             if rules.here[channel] > 0:
                 _jump(rules, detours, channel, state)
-                index, slot, code = locate(seen, state)
-                if index == ABSENT and locate(barred, state)[0] == ABSENT:
-                    insert(seen, state, slot, code)
-        for new in range(known, seen.size[0]):
-            search.parents[new], search.origins[new] = node, search.origins[node]
-            search.costs[new] = _cost(rules, costs, seen.rows[new], search.origins[node])
-            _push(search, new)
-        search.taken[tally[TAKEN]] = node
-        tally[TAKEN] += 1
+                _offer(search, state, _cost(rules, costs, state, search.origins[node]), node)
+                _copy(seen.rows[node], rules.values)
+        if locate(known, seen.rows[node])[0] == ABSENT:
+            search.taken[tally[TAKEN]] = node
+            tally[TAKEN] += 1
         if search.costs[node] < search.costs[tally[BEST]]:
             tally[BEST], tally[BEST_AT] = node, tally[TAKEN]
         if search.costs[node] <= floor:
@@ -144,8 +141,7 @@ def best_first(
 @helper
 def _rates_in(rules: Rules, state: Floats) -> float:
     """Compute the rates in a state. Their sum is not finite if any of them is invalid."""
-    for column in range(len(state)):
-        rules.values[column] = state[column]
+    _copy(state, rules.values)
     compute_all(rules.address, rules.time, rules.values, rules.here)
     total = 0.0
     for channel in range(len(rules.starts) - 1):
@@ -158,17 +154,14 @@ def _jump(rules: Rules, detours: Detours, channel: int, end: Floats) -> bool:
     """Where a channel leads from the state of `_rates_in`. False if a detour is missing."""
     count = len(rules.starts) - 1
     if len(rules.here) > count and rules.here[count + channel]:
-        for column in range(len(end)):
-            detours.wanted[column] = rules.values[column]
+        _copy(rules.values, detours.wanted)
         detours.wanted[-1] = channel
         index = locate(detours.keys, detours.wanted)[0]
         if index == ABSENT:
             return False
-        for column in range(len(end)):
-            end[column] = detours.ends[index, column]
+        _copy(detours.ends[index], end)
         return True
-    for column in range(len(end)):
-        end[column] = rules.values[column]
+    _copy(rules.values, end)
     for entry in range(rules.starts[channel], rules.starts[channel + 1]):
         end[rules.columns[entry]] += rules.steps[entry]
     return True
@@ -177,8 +170,7 @@ def _jump(rules: Rules, detours: Detours, channel: int, end: Floats) -> bool:
 @helper
 def _cost(rules: Rules, costs: Costs, state: Floats, origin: int) -> float:
     if costs.address:
-        for column in range(len(state)):
-            rules.values[column] = state[column]
+        _copy(state, rules.values)
         compute_all(costs.address, rules.time, rules.values, rules.there)
         return rules.there[0] if rules.there[0] >= 0 else math.inf
     squares = 0.0
@@ -197,25 +189,47 @@ def _precedes(costs: Floats, first: int, second: int) -> bool:
 
 
 @helper
-def _push(search: Search, node: int) -> None:
-    heap, place = search.heap, search.tally[WAITING]
-    search.tally[WAITING] += 1
-    while place and _precedes(search.costs, node, heap[(place - 1) // 2]):
-        heap[place] = heap[(place - 1) // 2]
+def _offer(search: Search, state: Floats, cost: float, parent: int) -> None:
+    """Put a state on the heap, or move it up if it is waiting there at a higher cost."""
+    node, slot, code = locate(search.seen, state)
+    if node == ABSENT:
+        node, place = insert(search.seen, state, slot, code), search.tally[WAITING]
+        search.tally[WAITING] += 1
+    elif search.places[node] != ABSENT and cost < search.costs[node]:
+        place = search.places[node]
+    else:
+        return
+    search.costs[node], search.parents[node] = cost, parent
+    search.origins[node] = search.origins[parent]
+    while place and _precedes(search.costs, node, search.heap[(place - 1) // 2]):
+        _put(search, search.heap[(place - 1) // 2], place)
         place = (place - 1) // 2
-    heap[place] = node
+    _put(search, node, place)
+
+
+@helper
+def _put(search: Search, node: int, place: int) -> None:
+    search.heap[place], search.places[node] = node, place
+
+
+@helper
+def _copy(source: Floats, target: Floats) -> None:
+    for column in range(min(len(source), len(target))):
+        target[column] = source[column]
 
 
 @helper
 def _pop(search: Search) -> None:
     search.tally[WAITING] -= 1
     heap, size, place = search.heap, search.tally[WAITING], 0
-    node = heap[size]
+    first, node = heap[0], heap[size]
     while 2 * place + 1 < size:
         child = 2 * place + 1
         if child + 1 < size and _precedes(search.costs, heap[child + 1], heap[child]):
             child += 1
         if not _precedes(search.costs, heap[child], node):
             break
-        heap[place], place = heap[child], child
-    heap[place] = node
+        _put(search, heap[child], place)
+        place = child
+    _put(search, node, place)
+    search.places[first] = ABSENT

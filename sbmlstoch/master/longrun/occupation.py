@@ -20,6 +20,7 @@ from sbmlstoch.master.longrun.iteration import Iteration, NotConverged
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_FINEST_ITERATION = 1e-11
 _ALWAYS_DIRECT = 1e9
 _DIRECT_WORK_PER_JUMP = 1e4
 """About what an iteration costs, in the multiplications of an elimination."""
@@ -90,6 +91,11 @@ class Occupation:
                 return solver
             del solver
         return Elimination(*system, True, self._limits.check_time)
+
+
+def accuracy_for(tol: float) -> float:
+    """The relative error that an iteration may leave."""
+    return max(tol / 10, _FINEST_ITERATION)
 
 
 def log(values: ArrayLike) -> Floats:

@@ -18,10 +18,10 @@ def time_dependence(chain: Chain) -> str:
         laws = [channel.law for channel in chain.channels]
         ruled = [id for id in symbols_in(*laws) if id in chain.process.rate_rules]
         cause = f"the rate rule for {listing(ruled)}" if ruled else "time"
-        return f"the rate of reaction {listing(reactions)} depends on {cause}"
+        return f"{cause} enters the law of {listing(map(repr, reactions))}"
     events = chain.process.events
     late = [e.name for e in events if e.delay is not None or any(map(timed, e.expressions()))]
-    return f"event {listing(late)} depends on time" if late else "the condition depends on time"
+    return f"time enters {'events' if len(late) > 1 else 'event'} {listing(late)}"
 
 
 def is_bounded(chain: Chain) -> bool:

@@ -119,13 +119,17 @@ class Survey:
         return int(self.space.add(self.explorer.route_down(self.space.states[index], distance))[-1])
 
     def scout(self, index: int) -> None:
-        """Look for all that a state can lead to."""
+        """Look for all that a state can lead to, or until it is clear that the chain moves on."""
         state, known = self.space.states[index].copy(), len(self.anchors)
         if self._goal is not None:
             self.reach(index, self._goal)
         for siphon in siphons(self.chain, state):
             self.follow(self._go(index, np.where(siphon, 0, state), siphon))
-        reach = 20 + np.minimum(2 * np.abs(state), 50 * np.sqrt(np.abs(state)))
+        self._try_return(index, known)
+        snapshot, known = Snapshot(self.space, self.anchors, self.runaways), len(self.anchors)
+        if snapshot.labels[index] == NO_CLASS and (index in self._scouted or self.runaways):
+            return
+        reach = 20 + np.minimum(2 * np.abs(state), 15 * np.sqrt(np.abs(state)))
         for alone in np.eye(len(state), dtype=bool):
             for extreme in (state + reach, np.maximum(state - reach, 0)):
                 self.follow(self._go(index, np.where(alone, extreme, state), alone))
@@ -136,6 +140,7 @@ class Survey:
         for place in (*outlook.rests, *outlook.escapes[:1]):
             self.follow(self._go(index, place))
         self._try_return(index, known)
+        self._go(index, self.space.states[0].copy())
 
     def look_past(self, states: Floats, index: int | None = None) -> bool:
         """Follow states just outside the class of `index`. True if that shows anything new."""

@@ -10,11 +10,27 @@ from sbmlstoch.master.longrun.explorer import Explorer
 from sbmlstoch.master.longrun.moves import Costs
 from sbmlstoch.master.longrun.occupation import log, log_total, log_totals
 from sbmlstoch.master.longrun.structure import valid_states
+from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.states import StateTable
 
 _MARGIN = 30
 _LEAST_GROWTH, _MOST_GROWTH, _FREE_STATES = 0.1, 1.0, 3000
 _GENTLEST_SLOPE = 0.3
+_STALLED_ROUNDS, _STALLED_STATES = 4, 150_000
+
+
+class Spreading:
+    """Notices a set that grows in vain, as it does around a random walk with no drift."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._errors = survey, list[float]()
+
+    def goes_on(self, error: float) -> bool:
+        """Whether, with the error of another round, there is no end in sight."""
+        self._errors.append(error)
+        recent = self._errors[-_STALLED_ROUNDS:]
+        stalled = len(recent) == _STALLED_ROUNDS and min(recent) > max(recent[0] / 2, 0.01)
+        return stalled and not self._survey.confined and len(self._survey.space) > _STALLED_STATES
 
 
 def log_outflows(snapshot: Snapshot, log_times: Floats) -> Floats:

@@ -1,0 +1,116 @@
+"""The time at which a jump process first meets a condition."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sbmlstoch.errors import Error, LimitError, listing, warn
+from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.limits import Limits, Memory, checked_memory
+from sbmlstoch.master.longrun.passage import Arrival, arrival, distance_to
+from sbmlstoch.master.longrun.structure import time_dependence
+from sbmlstoch.master.longrun.survey import Survey
+from sbmlstoch.master.transient import evolve
+from sbmlstoch.model.expression import Expression, symbols_in, uses
+from sbmlstoch.model.model import Model
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.process.reading import as_process
+from sbmlstoch.progress import progress
+from sbmlstoch.results.distribution_course import DistributionCourse
+from sbmlstoch.results.passage import FirstPassage
+from sbmlstoch.results.result import recorded
+
+_UNKNOWN = Arrival(math.nan, False, math.nan, False, math.nan)
+
+
+def first_passage(
+    process: JumpProcess | Model,
+    condition: str,
+    times: ArrayLike,
+    *,
+    tol: float = 1e-6,
+    memory: Memory = None,
+    threads: int | None = None,
+) -> FirstPassage:
+    """The distribution of the time until a condition first holds, and whether it ever does.
+
+    The probability of ever reaching it and the mean time cover all time, whatever `times` is. They
+    are NaN if the model depends on time, or, with a warning, if they need too much memory.
+
+    Args:
+        process: A jump process, or a model to read with the defaults.
+        condition: A condition on the counts, such as "X == 0" or "A >= 50 && B < 10".
+        times: Increasing times from 0 on, at which to give the probability of having reached it.
+        tol: The largest error of those probabilities, and the relative error to aim for in the
+            probability of ever reaching the condition and in the mean.
+        memory: The limit, as for `solve_cme`.
+        threads: For large sets of states; by default one for each core.
+
+    >>> import sbmlstoch as ss
+    >>> extinction = ss.first_passage(ss.load("bacterial_colony"), "X == 0", [0, 5, 10])
+    >>> extinction.cumulative.round(4).tolist(), round(extinction.ever, 6), extinction.mean
+    ([0.0, 0.1781, 0.2755], 0.36, inf)
+    """
+    process = as_process(process)
+    goal = process.condition(condition)
+    chain = Chain(process, absorbing=goal)
+    _check_condition(chain, goal, condition)
+    try:
+        course = evolve(process, times, tol=tol, memory=memory, threads=threads, absorbing=goal)
+    except LimitError as error:
+        so_far, note = error.partial, "They were not computed, as the solver met its limit."
+        known = isinstance(so_far, DistributionCourse)
+        partial = _result(so_far, condition, _UNKNOWN, note) if known else None  # type: ignore[arg-type]
+        raise LimitError(str(error), partial) from None
+    return _result(course, condition, *_long_run(chain, goal, tol, memory))
+
+
+def _check_condition(chain: Chain, goal: Expression, text: str) -> None:
+    process = chain.process
+    fixed = {*chain.variables, *process.constants}
+    moving = ["time"] * uses("time", goal) + [id for id in symbols_in(goal) if id not in fixed]
+    if moving:
+        raise Error(
+            f"{process.label}: the condition {text!r} reads {listing(moving)}, which can change "
+            "while the counts do not. State it in the counts, or use simulate with stop=."
+        )
+
+
+def _long_run(chain: Chain, goal: Expression, tol: float, memory: Memory) -> tuple[Arrival, str]:
+    """The arrival over all time, and why it is unknown or doubtful if it is."""
+    chain.start()
+    if not chain.autonomous:
+        return _UNKNOWN, f"They are not known, as {time_dependence(chain)}."
+    try:
+        with progress("Mean passage time") as advance:
+            survey = Survey(chain, Limits(checked_memory(memory)), distance_to(goal), advance)
+            found = arrival(survey, goal, tol)
+    except LimitError as error:
+        found, note = _UNKNOWN, f"They are not known, as they need {error}."
+    else:
+        if found.error <= tol and found.mean_if_reached != math.inf:
+            return found, ""
+        note = (
+            "The mean keeps growing with the set of states, or is beyond 1e308, and is given as "
+            f"infinite. The probability may be too low by a share of {found.error:.1g}."
+        )
+    subject = "the probability of ever reaching the condition, and the mean time"
+    warn(f"{chain.process.label}: about {subject}. {note}")
+    return found, note
+
+
+def _result(course: DistributionCourse, condition: str, found: Arrival, note: str) -> FirstPassage:
+    return FirstPassage(
+        condition=condition,
+        times=course.times,
+        cumulative=np.minimum(course.probability(condition), 1),
+        error_bound=course.error_bound,
+        certified=course.certified,
+        ever=found.ever,
+        mean=found.mean_if_reached if found.certain or math.isnan(found.ever) else math.inf,
+        mean_if_reached=found.mean_if_reached,
+        exact=found.exact,
+        note=note,
+        settings=recorded(**{**course.settings, "condition": condition}),
+    )

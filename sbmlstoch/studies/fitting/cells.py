@@ -1,0 +1,163 @@
+"""The likelihood of counts in single cells, each observed once."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.errors import Error, listing
+from sbmlstoch.master.longrun.explorer import Explorer
+from sbmlstoch.master.longrun.occupation import log_totals
+from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.states import StateTable
+from sbmlstoch.model.evaluation import evaluate
+from sbmlstoch.model.expression import Symbol, apply, total
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.results.fit import Panel
+from sbmlstoch.studies.fitting.laws import Law, Solver, solver_for
+from sbmlstoch.studies.fitting.observations import Observations
+
+_LOG_TOL, _LOG_ROUGH_TOL = math.log(1e-10), math.log(1e-16)
+_LOG_RELATIVE_TOL = math.log(1e-5)
+_LOG_LEAST = math.log(1e-280)
+
+
+class Unlikely(Error):
+    """An observation has no probability, or too little to compute."""
+
+
+class _Group:
+    """The cells of one time in which the same variables were observed.
+
+    Its outcomes are numbered for good: first those that were seen, then any other that occurs.
+    """
+
+    def __init__(self, data: Observations, rows: Integers) -> None:
+        self.moment, self.columns = (
+            data.moments[rows[0]],
+            np.flatnonzero(~np.isnan(data.values[rows[0]])),
+        )
+        self.ids = [data.ids[column] for column in self.columns]
+        self.outcomes = StateTable(len(self.ids))
+        numbers = self.outcomes.add(np.rint(data.values[rows][:, self.columns]))
+        _, first, self.counts = np.unique(numbers, return_index=True, return_counts=True)
+        self.rows = rows[first]
+
+    def logs(self, law: Law) -> Floats:
+        """The log of the probability of each outcome."""
+        values = np.column_stack([law.distribution[id] for id in self.ids])
+        numbers = self.outcomes.add(np.round(values, 6))
+        logs = log_totals(law.logs, numbers, len(self.outcomes))
+        return np.where(logs > law.log_least, logs, -math.inf)
+
+
+class Likelihood:
+    def __init__(
+        self, process_at: Callable[[Floats], JumpProcess], data: Observations, memory: float
+    ) -> None:
+        self._process_at, self._data, self._memory = process_at, data, memory
+        kinds = np.column_stack([data.moments, np.isnan(data.values)])
+        numbers = np.unique(kinds, axis=0, return_inverse=True)[1]
+        self._groups = [
+            _Group(data, np.flatnonzero(numbers == n)) for n in range(numbers.max() + 1)
+        ]
+        self._solver: Solver
+
+    def cover(self, point: Floats, fully: bool) -> None:
+        """Choose a set of states that holds every observation, and suits the rates at this point.
+
+        `fully` makes the error small beside the probability of even the least likely observation.
+        """
+        process = self._process_at(point)
+        self._solver = solver_for(process, self._data.times, self._memory, _LOG_TOL)
+        logs = self.logs(point)
+        if self._least_likely(logs)[0] == -math.inf:
+            self._solver.include(lambda space, explorer: self._add_routes(space, explorer, logs))
+            logs = self.logs(point)
+        least, group, outcome = self._least_likely(logs)
+        if least == -math.inf or (fully and least < _LOG_LEAST):
+            raise Unlikely(
+                f"{self._name(group, outcome)} is impossible, or too unlikely to compute, with the "
+                "values tried. Check the row and the model, or start from other values."
+            )
+        if (log_tol := least + _LOG_RELATIVE_TOL) < _LOG_TOL:
+            self._solver.cover(log_tol if fully else max(log_tol, _LOG_ROUGH_TOL))
+
+    def logs(self, point: Floats) -> list[Floats]:
+        """For each group, the log of the probability of each outcome."""
+        laws = self._solver.laws(self._process_at(point))
+        return [group.logs(laws[group.moment]) for group in self._groups]
+
+    def total(self, logs: list[Floats]) -> float:
+        """The log of the likelihood."""
+        pairs = zip(self._groups, logs, strict=True)
+        return float(sum(group.counts @ own[: len(group.counts)] for group, own in pairs))
+
+    def scores(
+        self, logs: list[Floats], differences: list[tuple[list[Floats], list[Floats], float]]
+    ) -> tuple[Floats, Floats]:
+        """The gradient of `total`, and J with Fisher's information J'J.
+
+        `differences` has, for each coordinate, the logs at two nearby points and their distance.
+        """
+        gradient, rows = np.zeros(len(differences)), []
+        for index, (group, own) in enumerate(zip(self._groups, logs, strict=True)):
+            slopes = np.column_stack(
+                [_slope(below[index], own, above[index], gap) for below, above, gap in differences]
+            )
+            gradient += group.counts @ slopes[: len(group.counts)]
+            rows.append(np.sqrt(group.counts.sum() * np.exp(own))[:, None] * slopes)
+        return gradient, np.linalg.qr(np.vstack(rows), mode="r")
+
+    def panels(self, point: Floats) -> Iterator[Panel]:
+        data, laws = self._data, self._solver.laws(self._process_at(point))
+        for id, column in zip(data.ids, data.values.T, strict=True):
+            for moment, (time, law) in enumerate(zip(data.times.tolist(), laws, strict=True)):
+                if (seen := column[(data.moments == moment) & ~np.isnan(column)]).size:
+                    values, counts = np.unique(np.rint(seen), return_counts=True)
+                    yield Panel(
+                        id, time, values, counts / len(seen), *law.distribution.histogram(id)
+                    )
+
+    def _least_likely(self, logs: list[Floats]) -> tuple[float, _Group, int]:
+        seen = [own[: len(group.counts)] for group, own in zip(self._groups, logs, strict=True)]
+        worst = int(np.argmin([own.min() for own in seen]))
+        return float(seen[worst].min()), self._groups[worst], int(seen[worst].argmin())
+
+    def _add_routes(self, space: StateSpace, explorer: Explorer, logs: list[Floats]) -> None:
+        """Connect each observation without probability to the nearest state that has some."""
+        chain = space.chain
+        for group, own in zip(self._groups, logs, strict=True):
+            observed = [chain.process.observable(id) for id in group.ids]
+            counted = [Symbol(id) for id in chain.variables]
+            for outcome in np.flatnonzero(np.isneginf(own[: len(group.counts)]))[::-1].tolist():
+                goal = group.outcomes.states[outcome]
+                distance = total(apply("abs", x - y) for x, y in zip(observed, goal, strict=True))
+                distances = evaluate(distance, chain.named(space.states))
+                nearest = space.states[np.argmin(distances)]
+                if np.min(distances) < 1e-6:
+                    continue
+                if set(observed) <= set(counted):  # then no code need be compiled
+                    places = [counted.index(x) for x in observed]  # type: ignore[arg-type]
+                    target, weights = nearest.copy(), np.zeros(len(nearest))
+                    target[places], weights[places] = goal, 1
+                    route = explorer.route_to(nearest, target, weights)
+                else:
+                    route = explorer.route_down(nearest, distance)
+                if not evaluate(distance, chain.named(route[-1])) < 1e-6:
+                    return
+                space.add(route)
+
+    def _name(self, group: _Group, outcome: int) -> str:
+        values = zip(group.ids, group.outcomes.states[outcome], strict=True)
+        counts = listing(f"{id} = {value:.0f}" for id, value in values)
+        return f"{self._data.place(group.rows[outcome], group.columns[0])}: a cell with {counts}"
+
+
+def _slope(below: Floats, middle: Floats, above: Floats, gap: float) -> Floats:
+    """A difference quotient for each outcome of `middle`, or 0 where one side lacks the outcome."""
+    sides = [np.pad(side, (0, len(middle)), constant_values=-math.inf) for side in (below, above)]
+    with np.errstate(invalid="ignore"):
+        slopes = (sides[1][: len(middle)] - sides[0][: len(middle)]) / gap
+    return np.where(np.isfinite(slopes), slopes, 0.0)
