@@ -18,6 +18,8 @@ class Window(NamedTuple):
     """A row for each output time before `end`, and a last one for `end`."""
     estimate: float | None = None
     """Of the integrator's error in the 1-norm; None if it can only lose probability."""
+    worth: Floats | float = 1.0
+    """The error that dropping each state would cause, relative to its probability."""
 
 
 class Budget:

@@ -9,9 +9,8 @@ from scipy.linalg import expm
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.display import spaced_indices
-from sbmlstoch.master.budget import Budget
-from sbmlstoch.master.longrun.iteration import NotConverged
-from sbmlstoch.master.resolvent import Resolvent
+from sbmlstoch.master.budget import Budget, Window
+from sbmlstoch.master.resolvent import BASIS_OF_GMRES, Resolvent, TooLong
 from sbmlstoch.master.space import StateSpace
 from sbmlstoch.master.windows import Attempt, FixedSets
 
@@ -31,21 +30,30 @@ class Krylov(FixedSets):
         self.work = 0.0
         """The multiplications so far, or what takes as long."""
 
+    def step(
+        self, space: StateSpace, probabilities: Floats, start: float, limit: float, times: Floats
+    ) -> Window:
+        window = super().step(space, probabilities, start, limit, times)
+        # In a long window, an unlikely state still carries much probability if it is left fast.
+        return window._replace(worth=1 + 0.1 * self.length * space.exits)
+
     def _prepare(self, space: StateSpace, start: float, end: float) -> None:
         """The rates are the same in every window."""
 
     def _attempt(
         self, space: StateSpace, probabilities: Floats, start: float, times: Floats, allowed: float
     ) -> Attempt | None:
-        space.set_overhead(8 * (_MOST_VECTORS + 40 + 2 * len(times)), 100)
+        space.set_overhead(8 * (_MOST_VECTORS + BASIS_OF_GMRES + 40 + 2 * len(times)), 100)
         spans, outflow = times - start, space.outflow()
         shift = spans[-1] / _SHIFTS_PER_WINDOW
-        resolvent = Resolvent(space, outflow, shift, 0.1 * allowed / _SHIFTS_PER_WINDOW)
+        accuracy = max(0.2 * allowed / _SHIFTS_PER_WINDOW, 10 * _EPSILON)
+        self.work += _WORK_OF_WINDOW
         try:
+            resolvent = Resolvent(space, outflow, shift, accuracy)
             found = _arnoldi(resolvent, probabilities, spans / shift, allowed)
-        except NotConverged:
-            found = None
-        self.work += resolvent.work + _WORK_OF_WINDOW
+        except TooLong:
+            return None
+        self.work += resolvent.work
         if found is None:
             return None
         basis, hessenberg, estimate = found
@@ -78,7 +86,7 @@ def _arnoldi(
             with np.errstate(all="ignore"):
                 change = coordinates - np.pad(earlier, ((0, 0), (0, size - earlier.shape[1])))
                 estimate = 0.0 if complete else norm * np.abs(change @ basis[:size]).sum(1).max()
-            if estimate + round_off + resolvent.error * spans[-1] <= allowed + 100 * _EPSILON:
+            if estimate + round_off + resolvent.error * spans[-1] <= allowed + 1000 * _EPSILON:
                 estimate += round_off + resolvent.error * spans[-1]
                 basis[:size] *= norm
                 return basis[:size], hessenberg[:size, :size], float(estimate)

@@ -4,13 +4,10 @@ import contextlib
 import math
 import numbers
 import re
-import sys
-import time
-from pathlib import Path
-
-from numba.core import event
 
 from sbmlstoch.errors import Error, LimitError
+from sbmlstoch.memory import free_memory
+from sbmlstoch.native.kernels import working_time
 
 Memory = float | str | None
 """Bytes, or text such as "500 MB", or None for the default."""
@@ -19,17 +16,6 @@ _LARGEST_DEFAULT = 4e9
 _LARGEST_INDEX = 2**31 - 2**10
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _SIZE = re.compile(r"\s*([0-9.]+(?:e[+-]?[0-9]+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
-_CONTAINER_FILES = (
-    ("memory.max", "memory.current", "inactive_file", "memory.stat"),
-    (
-        "memory/memory.limit_in_bytes",
-        "memory/memory.usage_in_bytes",
-        "total_inactive_file",
-        "memory/memory.stat",
-    ),
-)
-_COMPILING = event.TimingListener()
-event.register("numba:compiler_lock", _COMPILING)
 
 
 class Limits:
@@ -44,10 +30,10 @@ class Limits:
         self.kept = 0
         """The bytes that results already take."""
         self.peak = 0.0
-        self._deadline = _clock() + self.seconds
+        self._deadline = working_time() + self.seconds
 
     def check_time(self) -> None:
-        if _clock() > self._deadline:
+        if working_time() > self._deadline:
             raise LimitError(f"more than {self.seconds:.3g} s")
 
     def check_states(self, states: int, jumps: int = 0) -> None:
@@ -72,7 +58,7 @@ class Limits:
 
 def checked_memory(memory: Memory) -> float:
     """The limit in bytes: by default 4 GB or half of what is free, and never all that is free."""
-    free = _free_memory()
+    free = free_memory()
     if memory is None:
         return min(_LARGEST_DEFAULT, free / 2)
     size = math.nan
@@ -92,31 +78,3 @@ def checked_memory(memory: Memory) -> float:
 
 def size_text(size: float) -> str:
     return f"{size / 1e9:.3g} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
-
-
-def _clock() -> float:
-    """Seconds, without those that numba has spent on compiling or loading kernels."""
-    return time.monotonic() - float(_COMPILING.duration if _COMPILING.done else 0)
-
-
-def _free_memory() -> float:
-    """What this process can still get: from the machine, its container and its own limit."""
-    import psutil
-
-    amounts = [float(psutil.virtual_memory().available)]
-    if sys.platform == "linux":
-        process = psutil.Process()
-        if (addressable := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-            amounts.append(addressable - process.memory_info().vms)
-        for limit, used, cached, details in _CONTAINER_FILES:
-            with contextlib.suppress(OSError, ValueError):
-                words = _container_file(details).split()
-                reclaimable = int(words[words.index(cached) + 1])
-                amounts.append(
-                    int(_container_file(limit)) - int(_container_file(used)) + reclaimable
-                )
-    return min(amounts)
-
-
-def _container_file(name: str) -> str:
-    return Path("/sys/fs/cgroup", name).read_text()

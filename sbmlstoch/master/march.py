@@ -106,7 +106,8 @@ class March:
             self.outputs.keep(self._times[len(self.outputs) :][: len(rows)], states, rows, epoch.at)
         if window.end < self._times[-1]:
             allowance = _SHARE_OF_PRUNING * self._budget.aim(self.moment.time, window.end)
-            kept = np.flatnonzero(final >= _pruning_level(final, allowance))
+            worth = final * window.worth
+            kept = np.flatnonzero(worth >= _pruning_level(worth, allowance))
             kept = kept[_lexical_order(states, kept)]
         else:
             kept = np.flatnonzero(final)

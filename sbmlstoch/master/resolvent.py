@@ -1,103 +1,96 @@
 """Solves (I - shift A) x = b for the generator A of a set of states."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import LinearOperator, bicgstab
+from scipy.sparse.linalg import LinearOperator, gmres
 
-from sbmlstoch.arguments import Floats
-from sbmlstoch.master.longrun.dissection import dissect
-from sbmlstoch.master.longrun.elimination import Elimination, _substitute, bytes_of, work_of
-from sbmlstoch.master.longrun.iteration import (
-    NotConverged,
-    _incomplete_pivots,
-    _incomplete_solve,
-    _Matrix,
-)
+from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.master.longrun.dissection import Blocks, dissect
+from sbmlstoch.master.longrun.elimination import Elimination, bytes_of, work_of
 from sbmlstoch.master.space import StateSpace
 
-_MOST_ITERATIONS = 400
-_WORK_OF_ITERATING = 10_000
+BASIS_OF_GMRES = 40
+_FAST = 30.0
+"""The jumps of a channel within the shift, above which it is always eliminated."""
+_WORK_OF_ITERATING = 20_000
 """For each jump, of all the solves of a window."""
 _WORK_OF_ORDERING = 1000
 
 
-class Incomplete:
-    def __init__(self, matrix):
-        matrix.sort_indices()
-        self._arrays = _Matrix(
-            matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
-        )
-        self._pivots = _incomplete_pivots(self._arrays)
+class TooLong(Exception):
+    """The shift is too long for the iteration to converge, or for the factors to fit."""
 
-    def solve(self, vector):
-        _incomplete_solve(self._arrays, self._pivots, solved := vector.copy())
-        return solved
+
+class Resolvent:
+    """By elimination where the factors are small; else by GMRES, with the fast jumps eliminated.
+
+    I - shift A is a chain that is also left at the rate 1 / shift. Its elimination needs no
+    subtraction, so it conserves probability however stiff the chain is.
+    """
+
+    def __init__(self, space: StateSpace, outflow: Floats, shift: float, accuracy: float) -> None:
+        self._space, self._limits = space, space.limits
+        self._sources, self._targets, channels, rates = space.jumps()
+        self._diagonal = 1 + shift * space.exits
+        self._chances = shift * rates / self._diagonal[self._sources]
+        self.work = float(_WORK_OF_ORDERING * len(rates))
+        """The multiplications so far, or what takes as long."""
+
+        fast = np.ones(len(rates), np.bool_)
+        plan = self._plan(fast)
+        if plan is None or work_of(plan[2]).sum() > _WORK_OF_ITERATING * len(rates):
+            means = np.bincount(channels, rates) / np.maximum(np.bincount(channels), 1)
+            fast = (shift * means > _FAST)[channels]
+            plan = plan if fast.all() else self._plan(fast)
+        if plan is None:
+            raise TooLong
+        jumps, order, blocks = plan
+        self._limits.check_memory(space.bytes_held + bytes_of(blocks))
+        self._slow = self._matrix(~fast)
+        exits = (1 + shift * outflow) / self._diagonal + self._slow.sum(axis=1)
+        self._factors = Elimination(jumps, exits, order, blocks, False, self._limits.check_time)
+        self.work += work_of(blocks).sum()
+        self._work_of_solving = bytes_of(blocks) / 4 + 50 * len(space)
+        self.error = accuracy if self._slow.nnz else 0.0
+        """The relative error of a solution."""
+
+    def __call__(self, given: Floats) -> Floats:
+        if self._slow.nnz:
+            arrivals = self._slow.T
+            operator = LinearOperator(
+                arrivals.shape, lambda inflow: inflow - arrivals @ self._visits(inflow), dtype=float
+            )
+            given, failed = gmres(
+                operator, given, rtol=self.error, restart=BASIS_OF_GMRES, maxiter=3
+            )
+            if failed:
+                raise TooLong
+        return self._visits(given) / self._diagonal
+
+    def _visits(self, inflow: Floats) -> Floats:
+        self._limits.check_time()
+        self.work += self._work_of_solving
+        return _solve_signed(self._factors, inflow)
+
+    def _matrix(self, chosen: NDArray[np.bool_]) -> csr_array:
+        places, size = (self._sources[chosen], self._targets[chosen]), len(self._space)
+        return csr_array((self._chances[chosen], places), shape=(size, size))
+
+    def _plan(self, chosen: NDArray[np.bool_]) -> tuple[csr_array, Integers, Blocks] | None:
+        """These jumps and an order in which to eliminate them, if their factors fit."""
+        self._limits.check_time()
+        jumps, room = self._matrix(chosen), self._limits.room - self._space.bytes_held
+        dissection = dissect(jumps, int(min(room, 1e15) / 32))
+        return (jumps, *dissection) if dissection and bytes_of(dissection[1]) < room else None
 
 
 def _solve_signed(self, given):
+    from sbmlstoch.master.longrun.elimination import _substitute
+
     vector = given[self._order]
     starts, outgoing, incoming, pivots = self._factors
     _substitute(self._blocks, starts, outgoing, incoming, pivots, vector, True, False)
     solution = np.empty_like(vector)
     solution[self._order] = vector
     return solution
-
-
-class Resolvent:
-    """By elimination where the factors are small, and else by a preconditioned iteration.
-
-    It treats I - shift A as a chain that is also left at the rate 1 / shift. Elimination then needs
-    no subtraction, and conserves probability however stiff the chain is.
-    """
-
-    def __init__(self, space: StateSpace, outflow: Floats, shift: float, accuracy: float) -> None:
-        sources, targets, _, rates = space.jumps()
-        size, self._limits, self._accuracy = len(space), space.limits, accuracy
-        self._diagonal = 1 + shift * space.exits
-        chances = shift * rates / self._diagonal[sources]
-        jumps = csr_array((chances, (sources, targets)), shape=(size, size))
-        self.work = float(_WORK_OF_ORDERING * len(rates))
-        """The multiplications so far, or what takes as long."""
-        self.error = 0.0
-        """The relative error of a solution."""
-        self._factors: Elimination | None = None
-        room = self._limits.room - space.bytes_held
-        round_off = 1e-17 * self._diagonal.max()
-        if (dissection := dissect(jumps, int(min(room, 1e15) / 32))) is not None:
-            order, blocks = dissection
-            work, held = work_of(blocks).sum(), bytes_of(blocks)
-            if held < room and (work < _WORK_OF_ITERATING * len(rates) or round_off > accuracy):
-                self._limits.check_memory(space.bytes_held + held)
-                exits = (1 + shift * outflow) / self._diagonal
-                check = self._limits.check_time
-                self._factors = Elimination(jumps, exits, order, blocks, False, check)
-                self.work, self._work_of_solving = self.work + work, held / 4
-                return
-        self.error = accuracy + round_off
-        self._arrivals = jumps.T.tocsr()
-        self._incomplete = Incomplete(self._arrivals)
-
-    def __call__(self, given: Floats) -> Floats:
-        self._limits.check_time()
-        if self._factors is None:
-            return np.asarray(self._iterated(given) / self._diagonal)
-        self.work += self._work_of_solving
-        return np.asarray(_solve_signed(self._factors, given) / self._diagonal)
-
-    def _iterated(self, given: Floats) -> Floats:
-        def product(visits: Floats) -> Floats:
-            self._limits.check_time()
-            self.work += 8 * self._arrivals.nnz
-            return np.asarray(visits - self._arrivals @ visits)
-
-        operator, inverse = (
-            LinearOperator(self._arrivals.shape, action, dtype=float)
-            for action in (product, self._incomplete.solve)
-        )
-        with np.errstate(all="ignore"):
-            visits, failed = bicgstab(
-                operator, given, rtol=self._accuracy, maxiter=_MOST_ITERATIONS, M=inverse
-            )
-        if failed or not np.isfinite(visits).all():
-            raise NotConverged
-        return np.asarray(visits)

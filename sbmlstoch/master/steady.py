@@ -15,7 +15,7 @@ WORK_OF_PROOF = 5e9
 """Multiplications that a certified bound is worth: a few seconds."""
 _FEWEST_TICKS = 100_000
 _FIRST_TICKS = 10_000
-_WINDOWS_ON_TRIAL = 5
+_WINDOWS_ON_TRIAL = 8
 
 
 class SteadyRates:
@@ -30,7 +30,7 @@ class SteadyRates:
         self._krylov: Krylov | None = None
         self._next_trial = WORK_OF_PROOF / 20
         """The work of uniformization after which Krylov may be tried."""
-        self._losses = 0
+        self._losses, self._longest = 0, 0.0
         self._windows = 0
 
     def begin_epoch(self) -> None:
@@ -43,7 +43,7 @@ class SteadyRates:
         if self._krylov is None and self._is_stiff(space, limit - start):
             from sbmlstoch.master.krylov import Krylov
 
-            self._krylov, self._losses = Krylov(self._budget), 0
+            self._krylov, self._losses, self._longest = Krylov(self._budget), 0, 0.0
             self._krylov.length = _FIRST_TICKS / self._uniformization.rate
         self._windows += 1
         if self._krylov is None:
@@ -51,8 +51,12 @@ class SteadyRates:
         work_before, rate = self._krylov.work, space.exits.max(initial=0)
         work_of_time = rate * work_of_term(space)
         window = self._krylov.step(space, probabilities, start, limit, times)
-        work = self._krylov.work - work_before
-        self._losses = self._losses + 1 if work > work_of_time * (window.end - start) else 0
+        work, length = self._krylov.work - work_before, window.end - start
+        if work < work_of_time * length:
+            self._losses = 0
+        elif length < 1.5 * self._longest:
+            self._losses += 1
+        self._longest = max(self._longest, length)
         if self._losses >= _WINDOWS_ON_TRIAL:
             self._next_trial = self._uniformization.work + 4 * _WINDOWS_ON_TRIAL * work
             self._krylov = None

@@ -10,6 +10,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import LimitError
 from sbmlstoch.master import products
 from sbmlstoch.master.budget import Budget, Window, window_end
 from sbmlstoch.master.linking import EVENT_JUMPS, REFUSED_EXIT, REFUSED_FLOW
@@ -17,7 +18,8 @@ from sbmlstoch.master.products import CHUNK, Packed
 from sbmlstoch.master.series import LOOSE_WORK, TERM, Series, new_series, widened
 from sbmlstoch.master.space import StateSpace
 
-_FIRST_TICKS, _FEWEST_TICKS, _MOST_TICKS = 12.0, 2.0, 4096.0
+_FIRST_TICKS, _FEWEST_TICKS, _MOST_TICKS = 12.0, 0.01, 4096.0
+_MOST_GROWTH, _FEW_STATES = 6, 60_000
 _TERMS_OF_REBUILDING = 40
 _SHARE_OF_TAIL, _SHARE_OF_REFUSALS = 0.02, 0.3
 _JUMPS_PER_THREAD = 150_000
@@ -53,7 +55,11 @@ class Uniformization:
             ticks = rate * (np.append(times[: np.searchsorted(times, end)], end) - start)
             aim = self._budget.aim(start, end)
             space.graph.refused.fill(0)
-            series = self._summed(space, probabilities, ticks, rate, aim)
+            series = self._unless_crowded(space, probabilities, ticks, rate, aim)
+            if series is None:
+                self._ticks = min(self._ticks, ticks[-1]) / 4
+                space.reset(space.states[: len(probabilities)])
+                continue
             refused, wanted = space.graph.refused[[REFUSED_FLOW, REFUSED_EXIT]]
             wanted = max(wanted, space.exits.max(initial=0))
             if refused > series.most_refused or self._too_fast(space, series):
@@ -96,10 +102,31 @@ class Uniformization:
             self._ticks = min(max(self._ticks, _FEWEST_TICKS), _MOST_TICKS)
         self._first_size = size
 
-    def _summed(
+    def _unless_crowded(
         self, space: StateSpace, probabilities: Floats, ticks: Floats, rate: float, aim: float
+    ) -> Series | None:
+        """The series, or None where a shorter window would get further within the limits."""
+        size, can_shorten = len(probabilities), ticks[-1] > _FEWEST_TICKS
+        most_states = _MOST_GROWTH * size + _FEW_STATES if can_shorten else math.inf
+        try:
+            series = self._summed(space, probabilities, ticks, rate, aim, most_states)
+        except LimitError:
+            space.limits.check_time()
+            if can_shorten and (len(space) > 2 * size or len(ticks) > 50):
+                return None
+            raise
+        return None if len(space) > most_states else series
+
+    def _summed(
+        self,
+        space: StateSpace,
+        probabilities: Floats,
+        ticks: Floats,
+        rate: float,
+        aim: float,
+        most_states: float,
     ) -> Series:
-        """The series, summed to its end or until it has met states that are too fast for it."""
+        """The series, summed to its end or until it has met too many or too fast states."""
         space.set_overhead(_BYTES_PER_STATE + 16 * len(ticks), _BYTES_PER_JUMP)
         threshold = self._strictness * aim / max(ticks[-1], 1.0)
         series = new_series(ticks, 1 / rate, _SHARE_OF_TAIL * aim, space.capacity)
@@ -112,7 +139,7 @@ class Uniformization:
             status = products.advance(space.graph, space.rules, packed, series, threads < 2)
             had_events = space.graph.tally[EVENT_JUMPS] > 0
             ready = space.attend(status)
-            if space.graph.refused[REFUSED_FLOW] > series.most_refused:
+            if space.graph.refused[REFUSED_FLOW] > series.most_refused or len(space) > most_states:
                 break
             if had_events and self._too_fast(space, series):
                 break

@@ -14,7 +14,6 @@ SHARE_OF_INTEGRATOR = 0.15
 """Of a window's error. It counts twice in the bound."""
 _MOST_GROWTH = 2.5
 _FEW_STATES = 1000
-_MOST_LAYERS = 2**20
 
 
 class Attempt(NamedTuple):
@@ -76,7 +75,8 @@ class FixedSets(ABC):
             failures, leaks = failures + 1, attempt.leaks
             if crowded or not leaks.sum() > 0.1 * loss:
                 self.length = (end - start) / 2
-            self._layers = min(math.ceil(self._layers * (1 if crowded else 1.7)), _MOST_LAYERS)
+            else:
+                self._layers = min(math.ceil(1.7 * self._layers), 2 * len(space))
 
     def _widen(self, space: StateSpace, leaks: Floats, aim: float) -> None:
         sources = np.flatnonzero(leaks > 0.02 * aim / max(np.count_nonzero(leaks), 1))
@@ -84,9 +84,9 @@ class FixedSets(ABC):
 
     def _steer(self, length: float, failures: int, crowded: bool, overshoot: float) -> None:
         if failures:
-            self.length = length
-        elif crowded or overshoot < 1e-3:
-            self._layers = max(math.floor(0.8 * self._layers), 2)
-        if not failures and length > self.length / 3:
+            self.length = length if crowded else 1.4 * length
+        elif length > self.length / 3:
             self.length *= 2 if overshoot > 1e-3 or crowded else 3
+        if overshoot < 1e-3 and (crowded or not failures):
+            self._layers = max(math.floor(0.7 * self._layers), 2)
         self.length = min(self.length, self.longest)

@@ -2,6 +2,7 @@
 
 import functools
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -37,6 +38,11 @@ def fused(function: F) -> F:
     return cast(F, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function))
 
 
+def working_time() -> float:
+    """A clock in seconds that stands still while numba compiles or loads a kernel."""
+    return time.monotonic() - float(_compiling.duration if _compiling.done else 0)
+
+
 def _compiled(function: F, **options: object) -> F:
     jit = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **options)
     try:
@@ -60,4 +66,6 @@ class _CompilationNotice(event.Listener):  # type: ignore[misc]
         pass
 
 
+_compiling = event.TimingListener()
+event.register("numba:compiler_lock", _compiling)
 event.register("numba:compile", _CompilationNotice())
