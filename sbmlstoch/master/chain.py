@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers, checked_whole
-from sbmlstoch.errors import Error, unknown
+from sbmlstoch.errors import Error, listing, unknown
 from sbmlstoch.master.events import Events, Moment
 from sbmlstoch.master.randomness import Randomness
 from sbmlstoch.master.states import in_each_state, merged
@@ -22,6 +22,7 @@ from sbmlstoch.model.expression import (
     apply,
     choose,
     substitution,
+    symbols_in,
 )
 from sbmlstoch.native.programs import Program, compile_all
 from sbmlstoch.process.process import Channel, JumpProcess
@@ -103,6 +104,14 @@ class Chain:
         initial = self._unsettled.values[np.newaxis, : len(self.variables)]
         states, probabilities = given or (initial, np.ones(1))
         self.moment, states = self.events.settle(self._unsettled, states, None)
+        if self.holds(self.outside, states).all():
+            counts = listing(
+                f"{id} = {self.named(states)[id][0]:g}" for id in symbols_in(self.outside)
+            )
+            raise Error(
+                f"{self.process.label}: the start, with {counts}, is not within the bounds. "
+                "Raise them."
+            )
         return merged(states, probabilities)
 
     def at(self, moment: Moment, program: Program | None = None) -> Self:

@@ -17,6 +17,8 @@ from sbmlstoch.master.windows import FixedSets
 from sbmlstoch.model.expression import Symbol, apply, choose, substitution, walk
 from sbmlstoch.native.programs import compile_all
 
+_NOISE = 1e-10
+
 
 class MovingRates:
     """The propensities that drift. What is the same in all states is computed once a time."""
@@ -28,6 +30,7 @@ class MovingRates:
         names = tuple(f"driver {index}" for index in range(len(drivers)))
         hoisted = substitution(dict(zip(drivers, map(Symbol, names), strict=True)))
         moving = tuple(hoisted(propensities[channel]) for channel in self.channels)
+        self._peaks = np.zeros(len(moving))
         self._drivers = compile_all(drivers, chain.layout)
         self._program = compile_all(moving, chain.layout + names)
         highs = [interval.high for interval in intervals(chain, propensities)]
@@ -40,7 +43,19 @@ class MovingRates:
         time = min(time, epoch.last)
         values = epoch.values(time)
         values = np.concatenate([values, self._drivers(time, values)])
-        return in_each_state(self._program, time, values, states)
+        rates = in_each_state(self._program, time, values, states)
+        if not rates.min(initial=0) >= 0:
+            # A rate such as 1 - u, where u tends to 1, is noise of either sign in the end.
+            noise = _NOISE * np.maximum(self._peaks, 1 / (epoch.last or 1))
+            rates[(rates < 0) & (rates > -noise)] = 0.0
+        np.maximum(self._peaks, _largest(rates[:: len(rates) // 16 + 1]), out=self._peaks)
+        return rates
+
+    def all_at(self, epoch: Epoch, time: float, states: Floats) -> Floats:
+        """The same with a column for every channel of the chain."""
+        rates = self.chain.at(epoch.at(min(time, epoch.last))).rates(states)
+        rates[:, self.channels] = self.at(epoch, time, states)
+        return rates
 
     def envelope(self, epoch: Epoch, start: float, end: float) -> Chain:
         """A chain with the rate 1 for each jump that may happen between two times."""
@@ -50,7 +65,7 @@ class MovingRates:
     def check(self, epoch: Epoch, time: float, states: Floats) -> None:
         """Raise the error for a bad propensity in any of these states, which can be reached."""
         chain = self.chain.at(epoch.at(min(time, epoch.last)))
-        invalid = ~is_valid(chain.rates(states)).all(axis=1)
+        invalid = ~is_valid(self.all_at(epoch, time, states)).all(axis=1)
         if invalid.any():
             raise chain.propensity_error(states[invalid.argmax()])
 
@@ -78,6 +93,10 @@ class MovingSets(FixedSets):
         if end > self._covered:
             self._covered = end
             space.reset(self._states, self._moving.envelope(self._epoch, start, end))
+
+
+def _largest(rates: Floats) -> Floats:
+    return np.asarray(rates.max(axis=0, initial=0, where=np.isfinite(rates)))
 
 
 def is_valid(rates: Floats) -> NDArray[np.bool_]:

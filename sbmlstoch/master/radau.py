@@ -64,7 +64,7 @@ class _Equation:
         self._moving, self._space, self._epoch, self._start = moving, space, epoch, start
         self._sources, self._targets, self._channels, _ = space.jumps()
         self._check_memory()
-        self._rates = moving.chain.at(epoch.at(start)).rates(space.states).copy()
+        self._rates = moving.all_at(epoch, start, space.states)
         valid = is_valid(self._rates)
         self._always_invalid = ~np.delete(valid, moving.channels, axis=1).all(axis=1)
         self._rates[~valid] = 0.0

@@ -11,7 +11,7 @@ from sbmlstoch.master.uniformization import Uniformization, work_of_term
 if TYPE_CHECKING:
     from sbmlstoch.master.krylov import Krylov
 
-WORK_OF_PROOF = 5e9
+_WORK_OF_PROOF = 5e9
 """Multiplications that a certified bound is worth: a few seconds."""
 _FEWEST_TICKS = 100_000
 _FIRST_TICKS = 10_000
@@ -28,7 +28,7 @@ class SteadyRates:
         self._budget = budget
         self._uniformization = Uniformization(budget, pool, threads)
         self._krylov: Krylov | None = None
-        self._next_trial = WORK_OF_PROOF / 20
+        self._next_trial = _WORK_OF_PROOF / 50
         """The work of uniformization after which Krylov may be tried."""
         self._losses, self._longest = 0, 0.0
         self._windows = 0
@@ -44,7 +44,7 @@ class SteadyRates:
             from sbmlstoch.master.krylov import Krylov
 
             self._krylov, self._losses, self._longest = Krylov(self._budget), 0, 0.0
-            self._krylov.length = _FIRST_TICKS / self._uniformization.rate
+            self._krylov.length = _FIRST_TICKS / (space.exits.max() or 1.0)
         self._windows += 1
         if self._krylov is None:
             return self._uniformization.step(space, probabilities, start, limit, times)
@@ -66,8 +66,8 @@ class SteadyRates:
         if not space.exits.any() or self._windows < 3:
             return False
         ticks = self._uniformization.rate * time_left
-        return (
+        return bool(
             self._uniformization.work > self._next_trial
             and ticks > _FEWEST_TICKS
-            and ticks * work_of_term(space) > WORK_OF_PROOF
-        ) or (ticks > 1e3 * _FEWEST_TICKS and self._next_trial == WORK_OF_PROOF / 20)
+            and ticks > _WORK_OF_PROOF / work_of_term(space)
+        )

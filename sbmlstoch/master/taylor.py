@@ -100,8 +100,9 @@ class Taylor(MovingSets):
         if not estimate <= allowed + 100 * _EPSILON:
             self.longest = 0.6 * length
             return None
-        if (reached := invalid & (occupation > 1e-15 * length) & (series.sums[-1] > 1e-15)).any():
-            self._check(space, reached, probabilities, start, times[-1])
+        if (reached := invalid & (occupation > max(estimate, 1e-15) * length)).any():
+            for time in start + length * _NODES:
+                moving.check(self._epoch, time, space.states[reached])
         leaks = occupation * (highest.T * (ends == size)).sum(axis=0)
         return Attempt(series.sums, float(estimate), leaks)
 
@@ -110,7 +111,7 @@ class Taylor(MovingSets):
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """All rates at the start, the moving ones at each node, and the states with a bad one."""
         moving, epoch = self._moving, self._epoch
-        rates = moving.chain.at(epoch.at(start)).rates(space.states)
+        rates = moving.all_at(epoch, start, space.states)
         samples = np.array([moving.at(epoch, start + s * length, space.states).T for s in _NODES])
         valid, valid_samples = is_valid(rates), is_valid(samples)
         invalid = ~(valid.all(axis=1) & valid_samples.all(axis=(0, 1)))
@@ -125,20 +126,6 @@ class Taylor(MovingSets):
         )
         self.longest = length * max(0.75 * min(factors), 0.02)
         return min(factors) >= 1
-
-    def _check(
-        self,
-        space: StateSpace,
-        suspects: NDArray[np.bool_],
-        probabilities: Floats,
-        start: float,
-        end: float,
-    ) -> None:
-        """A propensity counts only where the probability was there first, or is there after."""
-        self._moving.check(self._epoch, end, space.states[suspects])
-        for node in _NODES:
-            time = start + node * (end - start)
-            self._moving.check(self._epoch, time, space.states[suspects & (probabilities > 1e-15)])
 
 
 @lean

@@ -42,9 +42,6 @@ def truncate(
             "Use solve_cme with bounds."
         )
     start, _ = chain.start()
-    if chain.holds(chain.outside, start).any():
-        state = listing(f"{id} = {start[0, chain.variables.index(id)]:g}" for id in bounds)
-        raise Error(f"{label}: the start, with {state}, is not within the bounds. Raise them.")
     try:
         space = StateSpace(chain, start, Limits(checked_memory(memory)))
         space.set_overhead(8 * (3 * width + 8), _BYTES_PER_JUMP)

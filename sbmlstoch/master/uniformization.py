@@ -15,7 +15,7 @@ from sbmlstoch.master import products
 from sbmlstoch.master.budget import Budget, Window, window_end
 from sbmlstoch.master.linking import EVENT_JUMPS, REFUSED_EXIT, REFUSED_FLOW
 from sbmlstoch.master.products import CHUNK, Packed
-from sbmlstoch.master.series import LOOSE_WORK, TERM, Series, new_series, widened
+from sbmlstoch.master.series import LOOSE_WORK, TERM, WATCHED, Series, new_series, widened
 from sbmlstoch.master.space import StateSpace
 
 _FIRST_TICKS, _FEWEST_TICKS, _MOST_TICKS = 12.0, 0.01, 4096.0
@@ -134,23 +134,27 @@ class Uniformization:
         series.terms[0, : len(probabilities)] = probabilities
         packed = _packed(space)
         while series.place[TERM] < len(series.importance):
-            first_term = series.place[TERM]
             threads = min(self._threads, space.jump_count // _JUMPS_PER_THREAD)
             status = products.advance(space.graph, space.rules, packed, series, threads < 2)
             had_events = space.graph.tally[EVENT_JUMPS] > 0
             ready = space.attend(status)
-            if space.graph.refused[REFUSED_FLOW] > series.most_refused or len(space) > most_states:
-                break
-            if had_events and self._too_fast(space, series):
+            if len(space) > most_states or (had_events and self._too_fast(space, series)):
                 break
             if series.sums.shape[1] < space.capacity:
                 series = widened(series, space.capacity)
+            if ready and threads > 1:
+                self._multiply_in_threads(space, packed, series, threads)
+            # What follows happens between the same terms for any number of threads.
+            if (
+                series.place[WATCHED] == 0
+                and space.graph.refused[REFUSED_FLOW] > series.most_refused
+            ):
+                break
             if products.needs_packing(series.place, space.jump_count):
                 del packed
                 packed, series.place[LOOSE_WORK] = _packed(space), 0
-            if ready and threads > 1:
-                self._multiply_in_threads(space, packed, series, threads)
-            self.work += (series.place[TERM] - first_term) * work_of_term(space)
+        if len(space) <= most_states:
+            self.work += series.place[TERM] * work_of_term(space)
         return series
 
     def _multiply_in_threads(

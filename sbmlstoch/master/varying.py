@@ -33,7 +33,7 @@ class VaryingRates:
         start: float,
         times: Floats,
     ) -> Window:
-        rates = self._moving.chain.at(epoch.at(start)).rates(states)
+        rates = self._moving.all_at(epoch, start, states)
         fastest = np.nan_to_num(rates, posinf=0).sum(axis=1).max() + 1e-300
         if self._epoch is None:
             self._taylor.length = min(_FIRST_TICKS / fastest, (times[-1] - start) / 16)
