@@ -28,7 +28,7 @@ def _each_run(one_run):
     return lambda runs: np.array([one_run() for _ in range(runs)], float)
 
 
-def rebop(workload):
+def rebop(workload, wrapped=True):
     from rebop import Gillespie
 
     process, times = workload.process, workload.times
@@ -43,12 +43,16 @@ def rebop(workload):
         if (rate := _plain_constant(process, channel)) is None:
             rate, parameters = str(channel.law), dict(process.constants)
         system.add_reaction(rate, *sides)
-    # Below the wrapper, which spends longer on its xarray than a short run takes.
-    system.gillespie.set_init({id: int(process.initial[id]) for id in process.species})
+    start = {id: int(process.initial[id]) for id in process.species}
+    system.gillespie.set_init(start)
+    span = times[-1], len(times) - 1
 
     def one_run(sparse):
+        if wrapped:
+            run = system.run(start, *span, params=parameters, rng=next(_seeds), sparse=sparse)
+            return [run.variables[id].values[-1] for id in process.species]
         _, columns = system.gillespie.run(
-            times[-1], len(times) - 1, params=parameters, seed=next(_seeds), sparse=sparse
+            *span, params=parameters, seed=next(_seeds), sparse=sparse
         )
         return [columns[id][-1] for id in process.species]
 
@@ -123,8 +127,8 @@ def gillespy2(workload):
     import gillespy2 as gp
 
     process = workload.process
-    if process.events:
-        return
+    if process.events or len(process.channels) > 100:
+        return  # it has no events, and takes minutes to build and run a large network
     os.environ["PATH"] += os.pathsep + str(Path(sys.executable).parent)  # it builds with scons
     model = gp.Model(name="workload")
     model.add_species([gp.Species(id, int(process.initial[id])) for id in process.species])
@@ -150,3 +154,5 @@ PEERS = {
     "COPASI": copasi,
     "GillesPy2": gillespy2,
 }
+BARE_REBOP = functools.partial(rebop, wrapped=False)
+"""Its private binding to Rust, without the cost of making an xarray for each run."""

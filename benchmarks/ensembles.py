@@ -15,13 +15,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from ensemble_peers import PEERS
+from ensemble_peers import BARE_REBOP, PEERS
 
 import sbmlstoch as ss
 from sbmlstoch.native.machine import vector_width
 
 WORKLOADS = Path(__file__).parent / "workloads"
-SECONDS = 0.2
+SECONDS = 0.15
 """About how long one timing takes."""
 SMALL = "lotka_volterra", "enzyme", "gene_dimer", "heat_shock", "vilar", "schlogl"
 EXTRA = {
@@ -81,18 +81,18 @@ def timed(work, clock=processor_time):
 
 def measured(runs, least=1):
     """The timing of a function from a number of runs to a result, and the results."""
-    runs(least)
+    runs(min(least, 4))
     count = least
     while (trial := timed(lambda: runs(count)))[0] < SECONDS / 2:  # noqa: B023
         count = int(count * min(20, SECONDS / trial[0]))
     # Slow peers are timed once, which keeps the whole benchmark short.
     trials = [trial, *(timed(lambda: runs(count)) for _ in range(2 * (trial[0] < 3 * SECONDS)))]
     best = min(seconds for seconds, _ in trials)
-    single = best
+    single = best / count
     if count > 1:
         runs(1)
-        calls = max(3, min(count // least, 25))
-        single = statistics.median(timed(lambda: runs(1))[0] for _ in range(calls))
+        calls = max(1, min(count // 4, 100))  # many, since runs differ in length
+        single = timed(lambda: [runs(1) for _ in range(calls)])[0] / calls
     return Timing(count / best, single), [result for _, result in trials]
 
 
@@ -100,16 +100,16 @@ def ours(workload):
     def runs(count):
         return ss.simulate(workload.process, workload.times, runs=count, threads=1)
 
-    timing, ensembles = measured(runs, least=256 if workload.name != "ring" else 32)
+    timing, ensembles = measured(runs, least=512 if workload.name != "ring" else 32)
     return timing, ensembles[0]
 
 
-def peer(name, workload, ensemble):
+def peer(variants, workload, ensemble):
     """The best timings of its variants, or None where it cannot run the workload."""
     species, timings = workload.process.species, []
     mean = np.array([ensemble.mean(id)[-1] for id in species])
     spread = np.array([ensemble.std(id)[-1] for id in species])
-    for variant in PEERS[name](workload):
+    for variant in variants(workload):
         timing, states = measured(variant)
         states = np.concatenate(states)
         error = np.maximum(spread, 0.5) * np.sqrt(1 / len(states) + 1 / ensemble.runs)
@@ -132,25 +132,30 @@ def shown(number):
 
 
 def beside_peers(loaded):
-    rates, singles, ratios = [], [], {}
+    rates, singles, ratios, bare_ratios = [], [], {}, {}
     for workload in loaded:
-        print(workload.name, file=sys.stderr)
+        print(f"{workload.name} at {processor_time():.0f} s", file=sys.stderr)
         own, ensemble = ours(workload)
-        peers = [peer(name, workload, ensemble) for name in PEERS]
+        peers = [peer(variants, workload, ensemble) for variants in PEERS.values()]
+        bare = peer(BARE_REBOP, workload, ensemble)
         right = [timing for timing in peers if timing and timing.agrees]
         ratios[workload.name] = ratio = own.rate / max(timing.rate for timing in right)
         cells = [shown(t.rate) + ("" if t.agrees else " (disagrees)") if t else "-" for t in peers]
         cost = 1e9 / own.rate / (ensemble.work["jumps"] / ensemble.runs)
         engine = ensemble.settings["engine"]
-        rates.append([workload.name, engine, shown(cost), shown(own.rate), *cells, f"{ratio:.1f}"])
+        bare_ratios[workload.name] = own.rate / bare.rate if bare else None
+        cells += [f"{ratio:.1f}", f"{own.rate / bare.rate:.1f}" if bare else "-"]
+        rates.append([workload.name, engine, shown(cost), shown(own.rate), *cells])
         best = min(timing.single for timing in right)
         times = (shown(1e3 * seconds) for seconds in (own.single, best))
         singles.append([workload.name, *times, f"{best / own.single:.1f}"])
     print(f"Runs a second on one core, with vectors of {vector_width()} floats:\n")
-    table(["workload", "engine", "ns a jump", "sbmlstoch", *PEERS, "ratio to fastest"], rates)
+    against = "ratio to fastest", "ratio to rebop's private binding"
+    table(["workload", "engine", "ns a jump", "sbmlstoch", *PEERS, *against], rates)
     if ratios.keys() >= set(SMALL):
-        mean = statistics.geometric_mean(ratios[name] for name in SMALL)
-        print(f"The geometric mean of the ratios of the six small workloads is {mean:.1f}.\n")
+        for title, found in zip(against, (ratios, bare_ratios), strict=True):
+            mean = statistics.geometric_mean(found[name] for name in SMALL)
+            print(f"Geometric mean of the {title}, on the six small workloads: {mean:.1f}\n")
     table(["one run of", "sbmlstoch, ms", "fastest peer, ms", "ratio"], singles)
 
 

@@ -10,6 +10,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from sbmlstoch.native.values import call
+
 
 def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     operands = [
@@ -53,3 +55,18 @@ def _is_set(typing: Any, flag: Any) -> Any:
 
 is_set: Any = _is_set
 """is_set(flag) -> bool: whether `flag[0]` is not 0. Another thread may set it at any time."""
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def fetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(8).as_pointer())
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *map(ir.IntType(32), (0, 3, 1))])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), fetch
+
+
+prefetch: Any = _prefetch
+"""prefetch(array, index): start to bring an entry of the flattened array into the cache."""

@@ -78,7 +78,7 @@ def too_many_steps(job: Job, time: float, values: Floats, steps: float) -> Error
         f"{job.times[-1]:g}, where {id} = {count:g}, and would not end within "
         f"max_steps={job.max_steps:,}. The model explodes, or is too fast for this method. "
         "Simulate a shorter time or fewer molecules (molecules_per_unit), end runs with a stop "
-        "condition, try a leaping method or solve_ode, or raise max_steps."
+        "condition, try a leaping method or solve_ode, or raise max_steps (--max-steps)."
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sbmlstoch.arguments import Seed, checked_seed, checked_threads, checked_times, checked_whole
 from sbmlstoch.display import counted
 from sbmlstoch.errors import Error, LimitError, unknown, warn
+from sbmlstoch.memory import free_memory
 from sbmlstoch.model.model import Model
 from sbmlstoch.paths.driver import gather
 from sbmlstoch.paths.engine import MAX_STEPS, Engine, Job
@@ -151,13 +152,13 @@ def _gatherings(jobs: Sequence[Job], keep: str) -> list[Gathering]:
     job = jobs[0]
     if keep == "paths":
         numbers = job.runs * (len(job.times) * len(job.varying) + 2)
-        advice = "Pass keep='summary', or ask for fewer runs or times."
+        advice = "Pass keep='summary' (--keep summary), or ask for fewer runs or times."
     else:
         numbers = 64 * len(job.times) * len(job.process.observables)
         advice = "Ask for fewer times."
     needed = 8 * numbers * len(jobs)
     try:
-        if needed < _SURELY_FREE_BYTES or needed < _free_bytes():
+        if needed < _SURELY_FREE_BYTES or needed < free_memory():
             return [KINDS[keep](job, range(job.runs)) for job in jobs]
     except MemoryError:
         pass
@@ -166,12 +167,6 @@ def _gatherings(jobs: Sequence[Job], keep: str) -> list[Gathering]:
         f"{counted(len(job.times), 'time')} need {needed / 1e9:,.1f} GB, which is more memory "
         f"than is free. {advice}"
     )
-
-
-def _free_bytes() -> int:
-    import psutil
-
-    return int(psutil.virtual_memory().available)
 
 
 def _ensemble(gathering: Gathering, engine: Engine, keep: str, stop: str | None) -> Ensemble | None:

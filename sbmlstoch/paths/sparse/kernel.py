@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.native.calls import compute_one, is_set
+from sbmlstoch.native.calls import compute_one, is_set, prefetch
 from sbmlstoch.native.events import (
     ABSENT,
     END_UPDATE,
@@ -24,13 +24,14 @@ from sbmlstoch.native.events import (
 )
 from sbmlstoch.native.kernels import fused, helper, lean
 from sbmlstoch.paths.failures import BAD_STATE, LARGEST_COUNT, REVIEW_STEPS, RUNAWAY, runaway
-from sbmlstoch.paths.sparse.groups import Groups, candidate, clear, regroup, summed
+from sbmlstoch.paths.sparse.groups import Groups, Places, candidate, clear, regroup, summed
 from sbmlstoch.paths.sparse.network import ORDER, Network
 from sbmlstoch.paths.streams import Stream, exponential, seed_stream, uniform
 from sbmlstoch.paths.timetable import SWITCH
 
 ENDED, CANCELLED = -3, -4
 _BAND = 0.125
+_LARGEST_BATCH = 16
 _TRIALS_BETWEEN_POLLS = 2**10
 _runaway = helper(runaway)
 _U = np.uint64
@@ -43,6 +44,9 @@ class State(NamedTuple):
     constants: Floats
     """Those of the network, with the present propensity of each channel that has a law."""
     groups: Groups
+    candidates: Places
+    remainders: Floats
+    """Of the next trials. Drawn together, their reads of memory overlap."""
     assigned: Floats
     stream: Stream
     clock: Floats
@@ -53,7 +57,8 @@ class State(NamedTuple):
         values, lows, highs = (network.initial.copy() for _ in range(3))
         constants, groups = network.constants.copy(), Groups.of(len(network.laws))
         assigned, stream = np.empty(len(network.updates)), np.empty(4, np.uint64)
-        return cls(values, lows, highs, constants, groups, assigned, stream, np.empty(2))
+        batch = np.empty(_LARGEST_BATCH, np.uint32), np.empty(_LARGEST_BATCH)
+        return cls(values, lows, highs, constants, groups, *batch, assigned, stream, np.empty(2))
 
 
 class Order(NamedTuple):
@@ -97,7 +102,8 @@ def _run(
     for place in range(len(values)):
         values[place] = network.initial[place]
     time = reviewed = 0.0
-    output = steps = trials = 0
+    output = steps = trials = ready = 0
+    batch = 1
     review, stopped = min(REVIEW_STEPS, max_steps), math.inf
     entry, status, total = _restart(network, menu, state, time, np.int64(0))
     while status == ENDED:
@@ -117,9 +123,14 @@ def _run(
         if due < arrival:
             time = due
             entry, status, total = _restart(network, menu, state, time, entry)
+            ready = 0
             continue
-        channel, remainder = candidate(state.groups, uniform(stream) * total)
-        fires = remainder < _rate(network, state, values, channel)
+        if not ready:
+            ready, batch = batch, min(batch + 1, len(state.candidates))
+            _draw_candidates(network, state, total, ready)
+        ready -= 1
+        channel = state.candidates[_U(ready)]
+        fires = state.remainders[_U(ready)] < _rate(network, state, values, channel)
         time, trials = arrival, trials + 1
         if steps == review and fires:
             pace = REVIEW_STEPS / (time - reviewed)
@@ -129,11 +140,26 @@ def _run(
             reviewed, review = time, min(steps + REVIEW_STEPS, max_steps)
         steps += fires
         if _leaves_band(network, state, channel, fires):
-            total = _renew(network, menu, state, time, channel)
+            total, regrouped = _renew(network, menu, state, time, channel, total)
+            if regrouped:
+                ready, batch = 0, (batch + 1) // 2
         if trials % _TRIALS_BETWEEN_POLLS == 0 and is_set(order.cancel):
             status = CANCELLED
     state.clock[0], state.clock[1] = time, steps
     return status, stopped
+
+
+@fused
+def _draw_candidates(network: Network, state: State, total: float, number: int) -> None:
+    for place in range(number):
+        channel, state.remainders[place] = candidate(state.groups, uniform(state.stream) * total)
+        state.candidates[place] = channel
+        prefetch(state.constants, channel)
+        prefetch(network.factors, channel * ORDER)
+        prefetch(network.offsets, channel * ORDER)
+        start = network.change_starts[channel]
+        prefetch(network.changed, start)
+        prefetch(network.changes, start)
 
 
 @fused
@@ -159,17 +185,27 @@ def _leaves_band(network: Network, state: State, channel: int, firings: bool) ->
 
 
 @fused
-def _renew(network: Network, menu: int, state: State, time: float, fired: int) -> float:
-    """New bands for the species that have left theirs. Returns the new total, or NaN."""
-    valid = True
+def _renew(
+    network: Network, menu: int, state: State, time: float, fired: int, total: float
+) -> tuple[float, bool]:
+    """New bands for the species that have left theirs.
+
+    Returns the total of the caps, or NaN in a state that is not valid, and whether a cap changed.
+    """
+    valid, regrouped, own = True, False, state.groups.own
     for entry in range(network.change_starts[fired], network.change_starts[fired + 1]):
         species = network.changed[entry]
         if state.lows[species] <= state.values[species] <= state.highs[species]:
             continue
         valid &= _centre_band(network, state, species)
         for reader in range(network.reader_starts[species], network.reader_starts[species + 1]):
-            valid &= _bound(network, menu, state, time, network.readers[reader])
-    return summed(state.groups) if valid else math.nan
+            channel = network.readers[reader]
+            group = own[channel]
+            valid &= _bound(network, menu, state, time, channel)
+            regrouped |= own[channel] != group
+    if regrouped:
+        total = summed(state.groups)
+    return total if valid else math.nan, regrouped
 
 
 @fused

@@ -11,6 +11,7 @@ from sbmlstoch.paths.vector.rates import datum_place, rewritten_emitter
 
 LANES = 64
 """As many as an integer has bits, since a set of lanes is an integer."""
+_BATCH = 4  # steps whose random numbers are drawn together; a power of two
 _PADDED = LANES + 8  # rows a multiple of 4,096 bytes apart would slow each other down
 
 
@@ -37,38 +38,38 @@ class Kernel:
         floats = (Array(argument) for argument in function.arguments[4:])
         self.data, self.initial, self.agenda_times, self.times, *results = floats
         self.records, self.stopped, self.wreck = results
-        self._rows: list[Array] = []
-        self._row_size = _PADDED if width > 1 else 1
+        self.row_size, self.batch = (_PADDED, _BATCH) if width > 1 else (1, 1)
+        self._rows: list[tuple[Array, int, int]] = []
+        self.memory_size = 0
+        """Of the array in which the lanes rest between calls. It starts as zeros."""
 
-        def row(kind: object = FLOAT) -> Array:
-            self._rows.append(function.scratch(self._row_size, kind))
-            return self._rows[-1]
+        def row(kind: object = FLOAT, depth: int = 1) -> Array:
+            array = function.scratch(size := depth * self.row_size, kind)
+            self._rows.append((array, self.memory_size, size))
+            self.memory_size += size
+            return array
 
         self.values = {id: row() for id in shape.varying}
         self.stream = [row(INTEGER) for _ in range(4)]
         self.time, self.reviewed = row(), row()
         # A run's steps are the sweeps since this one.
         self.origin = row(INTEGER)
-        # The next jump: its two random numbers, its time and its words.
-        self.log_uniform, self.one_to_two, self.arrival = row(), row(), row()
-        self.jump = [row(INTEGER) for _ in shape.words]
+        # The two random numbers for each step of a batch.
+        self.log_uniform, self.one_to_two = row(depth=self.batch), row(depth=self.batch)
+        # The next jump: its time and its words.
+        self.arrival, self.jump = row(), [row(INTEGER) for _ in shape.words]
         # A lane is attended to before it jumps past this time, or this number of steps.
         self.horizon, self.review = row(), row(INTEGER)
         # Which run of the block it is, and its next places in `times` and in `agenda`.
         self.run, self.output, self.entry = row(INTEGER), row(INTEGER), row(INTEGER)
 
-    @property
-    def memory_size(self) -> int:
-        """Of the array in which the lanes rest between calls. It starts as zeros."""
-        return len(self._rows) * self._row_size
-
     def wake(self) -> None:
-        for place, row in enumerate(self._rows):
-            row.copy(0, self.memory, place * self._row_size, self._row_size)
+        for row, start, size in self._rows:
+            row.copy(0, self.memory, start, size)
 
     def rest(self) -> None:
-        for place, row in enumerate(self._rows):
-            self.memory.copy(place * self._row_size, row, 0, self._row_size)
+        for row, start, size in self._rows:
+            self.memory.copy(start, row, 0, size)
 
     def emitter(self, first: Value, lanes: int = 1) -> Callable[[Expression], Value]:
         """Emits expressions in the present state of the lanes from `first` on."""

@@ -52,13 +52,16 @@ class DirectMethod(Kernel):
     def _sweep_until_held(self, pause: Value) -> Value:
         """Step all lanes until some need attention, and return those."""
         busy, held, last = self.busy.get(), Variable(self.zero), _least(pause, self.alarm.get())
+        next_batch = (self.sweeps.get() | (self.batch - 1)) + 1
+        last = self._wants_refill().select(_least(last, next_batch), last)
         again = Variable(self.zero.equals(0))
         with self.function.repeating(again.get):
-            with self._each_group() as group:
+            step = self._step_in_batch()
+            with self.function.when(step.equals(0)), self._each_group() as group:
                 group.draw()
             with self._each_group() as group:
                 group.jump()
-                held.set(held.get() | (group.propose().packed() << group.first))
+                held.set(held.get() | (group.propose(step).packed() << group.first))
             self.sweeps.set(self.sweeps.get() + 1)
             again.set((held.get() & busy).equals(0) & (self.sweeps.get() < last))
         # At the alarm all lanes are attended to, and each sets it anew.
@@ -82,16 +85,19 @@ class DirectMethod(Kernel):
             # With a constant index, the state of a single lane can live in registers.
             yield lane if self.width > 1 else self.zero
 
+    def _step_in_batch(self) -> Value:
+        return self.sweeps.get() & (self.batch - 1)
+
+    def _wants_refill(self) -> Value:
+        full = -1 if self.width > 1 else 1
+        return self.busy.get().differs(full) & (self.next_run.get() < self.end.get())
+
     def _refill(self) -> None:
-        function, usable = self.function, -1 if self.width > 1 else 1
-
-        def vacant() -> Value:
-            return ~self.busy.get() & usable
-
-        with function.repeating(
-            lambda: vacant().differs(0) & (self.next_run.get() < self.end.get())
+        """A run can only begin with a batch of random numbers."""
+        with self.function.repeating(
+            lambda: self._wants_refill() & self._step_in_batch().equals(0)
         ):
-            lane = vacant().lowest_bit() if self.width > 1 else self.zero
+            lane = (~self.busy.get()).lowest_bit() if self.width > 1 else self.zero
             self._begin(lane, self.next_run.get())
             self.next_run.set(self.next_run.get() + 1)
         with self._each_lane(self.restarted.get()) as lane:

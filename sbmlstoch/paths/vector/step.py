@@ -33,12 +33,15 @@ class Group:
         row[self.first] = value
 
     def draw(self) -> None:
+        """The random numbers of a whole batch of steps, with the streams in registers."""
         kernel = self.kernel
-        stream = [self[word] for word in kernel.stream]
-        bits = randomness.output(stream)
-        for row, word in zip(kernel.stream, randomness.advanced(stream), strict=True):
+        stream: randomness.Stream = [self[word] for word in kernel.stream]
+        for step in range(kernel.batch):
+            place, bits = self.first + step * kernel.row_size, randomness.output(stream)
+            kernel.log_uniform[place], kernel.one_to_two[place] = randomness.draws(bits)
+            stream = randomness.advanced(stream)
+        for row, word in zip(kernel.stream, stream, strict=True):
             self[row] = word
-        self[kernel.log_uniform], self[kernel.one_to_two] = randomness.draws(bits)
 
     def jump(self) -> None:
         """Make the jump that was proposed last."""
@@ -48,17 +51,18 @@ class Group:
             for field in word.fields:
                 self[kernel.values[field.id]] += field.change(self[row])
 
-    def propose(self) -> Value:
+    def propose(self, step: Value) -> Value:
         """Find when the next jump comes, and which it is. Returns the lanes that need attention."""
         kernel = self.kernel
         sums, total = self._running_sums()
-        pick = self[kernel.one_to_two].times_plus(total, -total)
+        place = self.first + step * kernel.row_size
+        pick = kernel.one_to_two.load(place, self.lanes).times_plus(total, -total)
         beyond = [pick >= running_sum for running_sum in sums[:-1]]
         for row, word in zip(kernel.jump, kernel.shape.words, strict=True):
             self[row] = _chosen([total.like(code, INTEGER) for code in word.codes], beyond)
         # Adding 0 * total makes the time NaN, which calls for attention, if the total is infinite.
         now = total.times_plus(0, self[kernel.time])
-        self[kernel.arrival] = arrival = now - self[kernel.log_uniform] / total
+        self[kernel.arrival] = arrival = now - kernel.log_uniform.load(place, self.lanes) / total
         held = ~(arrival <= self[kernel.horizon])
         if kernel.shape.stop is not None:
             held |= kernel.emitter(self.first, self.lanes)(kernel.shape.stop).as_truth()
