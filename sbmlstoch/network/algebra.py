@@ -13,10 +13,14 @@ from typing import Any, Generic, TypeVar
 
 import flint
 
+from sbmlstoch.errors import LimitError
+
 Key = TypeVar("Key", bound=Hashable)
 Rational = int | Fraction
 
 _LONGEST_SPARSE_PIVOT = 24
+_MOST_DENSE_WORK = 4 * 10**7
+_PRIME = 1_000_003
 _LARGEST_PLAIN_DENOMINATOR = 10**4
 _ROUND_OFF = 1e-14
 
@@ -152,6 +156,7 @@ class _Elimination(Generic[Key]):
         for row, vector in enumerate(self.vectors.values()):
             for key, entry in vector.items():
                 matrix[row, columns[key]] = entry
+        _check_affordable(matrix)
         reduced, _, height = matrix.rref()
         pivots: list[int] = []
         free = []
@@ -162,3 +167,15 @@ class _Elimination(Generic[Key]):
             keys[pivot]: primitive({keys[c]: int(reduced[row, c]) for c in (pivot, *free)})
             for row, pivot in enumerate(pivots)
         }
+
+
+def _check_affordable(matrix: Any) -> None:
+    """The reduced form has rank times nullity entries, whose digits grow with the rank."""
+    width = matrix.ncols()
+    if min(matrix.nrows(), width) ** 2 * width > _MOST_DENSE_WORK:
+        height = flint.nmod_mat(matrix, _PRIME).rank()
+        if height**2 * (width - height) > _MOST_DENSE_WORK:
+            raise LimitError(
+                f"{width - height:,} conservation laws are entangled with {height:,} reactions, "
+                "and their exact weights are too long to compute. Analyse a part of the network."
+            )

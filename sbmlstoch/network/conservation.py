@@ -30,8 +30,7 @@ class ConservationLaw:
 
     @property
     def formula(self) -> str:
-        signed = (f"{'-+'[n > 0]} {term(abs(n), id)}" for id, n in self.coefficients.items())
-        return " ".join(signed).removeprefix("+ ")
+        return sum_formula(self.coefficients)
 
     def __repr__(self) -> str:
         return f"{self.formula} = {self.total:.12g}"
@@ -50,7 +49,7 @@ def conservation_laws(
         }
         changes = [{id: n * factors[id] for id, n in c.items() if factors[id]} for c in changes]
         basis = conserved_sums(changes, network.species)
-    found = moieties(changes, basis)
+    found = moieties(basis)
     places = {id: place for place, id in enumerate(network.species)}
     arranged = sorted(
         (_arranged(weights, places) for weights in found.laws),
@@ -62,6 +61,12 @@ def conservation_laws(
         for law in arranged
     )
     return laws, len(found.bounded) == len(network.species)
+
+
+def sum_formula(weights: Mapping[str, int]) -> str:
+    """'A + 2 D - B'."""
+    signed = (f"{'+' if n > 0 else '-'} {term(abs(n), id)}" for id, n in weights.items())
+    return " ".join(signed).removeprefix("+ ")
 
 
 def as_float(number: int | Fraction) -> float:

@@ -13,8 +13,8 @@ import numpy as np
 from sbmlstoch.arguments import Integers
 from sbmlstoch.errors import LimitError
 
-_MOST_PAIRS = 30_000
-_MOST_WORK = 10**9
+_MOST_PAIRS = 100_000
+_MOST_WORK = 4 * 10**8
 _WORK_OF_A_CALL = 5_000
 
 Vector = tuple[int, ...]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import networkx as nx
 
 from sbmlstoch.display import Block, Bullets, Displayed, Heading, Table, counted
-from sbmlstoch.errors import Error, listing, unknown, warn
+from sbmlstoch.errors import Error, LimitError, listing, unknown, warn
 from sbmlstoch.model.model import Model
 from sbmlstoch.network import graphs
 from sbmlstoch.network.complexes import Complex
@@ -51,7 +51,10 @@ def analyze(model: Model) -> "Structure":
     for assumption in kinetics.equations.assumptions:
         if not assumption.startswith("no rate law"):  # the structure needs none
             warn(f"{kinetics.model.label}: {assumption}")
-    return Structure(kinetics)
+    try:
+        return Structure(kinetics)
+    except LimitError as error:
+        raise LimitError(f"{kinetics.model.label}: {error}") from None
 
 
 class Structure(Displayed):

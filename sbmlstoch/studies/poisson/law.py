@@ -21,6 +21,7 @@ from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.distribution import LARGEST_ARRAY, check_array_size
 from sbmlstoch.studies.poisson.conditioning import Conditioned
 from sbmlstoch.studies.poisson.counts import LARGEST_COUNT, log_poisson, poisson_histogram
+from sbmlstoch.studies.poisson.ties import Ties
 from sbmlstoch.studies.poisson.verdict import start_of
 
 MOST_ROWS = 30
@@ -61,17 +62,14 @@ class ProductForm(Displayed):
         found = [f"{id} = {n}" for id, n in self._start.items() if id not in self._log_means]
         for place, group in enumerate(self._groups):
             law = self._attempted(place)
+            reached = f"the start can reach the counts of {listing(group.worths)}"
             if isinstance(law, LimitError):
-                found.append(
-                    f"the counts of {listing(group.worths)} are ones that the start reaches"
-                )
-                continue
-            found += law.ties.conditions()
-            if law.blocked:
-                found.append(
-                    f"the counts of {listing(group.worths)} are ones that the start reaches, "
-                    "which rules out some at which reactions lack their reactants"
-                )
+                with suppress(LimitError):
+                    found += Ties(group).conditions()
+                found += [reached] if group.exchanges else []
+            else:
+                found += law.ties.conditions()
+                found += [f"{reached}; low counts block the way to some"] if law.blocked else []
         return tuple(found)
 
     def mean(self, id: str) -> float:
@@ -245,5 +243,7 @@ class ProductForm(Displayed):
         ]
         if rows:
             yield Table(("species", "parameter", "mean", "std"), rows)
+        if causes := [law for law in self._conditioned.values() if isinstance(law, LimitError)]:
+            yield f"Some exact means are out of reach, since {causes[0]}."
         if max(len(self.species), len(self.conditions)) > MOST_ROWS:
             yield f"Only the first {MOST_ROWS} are shown; `to_dict` and --json list all."

@@ -70,7 +70,11 @@ def _draw(panel: "Axes", check: PoissonCheck, id: str, draws: Floats | None) -> 
     low, high = np.min(shown) + 0.5, np.max(shown) - 0.5
     if draws is not None:
         low, high = min(low, draws.min()), max(high, draws.max())
+    # Wide bins hold equally many possible counts, also where only every other count occurs.
+    values = (solved or predicted)[0]
+    step = max(1, int(np.gcd.reduce(np.diff(values).astype(np.int64))))
     width = math.ceil((high - low + 1) / _MOST_MARKERS)
+    width = 1 if width == 1 else step * math.ceil(width / step)
     edges = np.arange(max(low, 0) - 0.5, high + width, width)
     centres = (edges[:-1] + edges[1:]) / 2
 

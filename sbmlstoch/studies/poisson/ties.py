@@ -1,5 +1,6 @@
 """The ties within a group of species, as arrays: conservation laws, congruences and rewriting."""
 
+import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -11,7 +12,7 @@ import numpy as np
 from sbmlstoch.arguments import Integers
 from sbmlstoch.errors import LimitError
 from sbmlstoch.network.algebra import combination, conserved_sums, primitive
-from sbmlstoch.network.conservation import ConservationLaw
+from sbmlstoch.network.conservation import sum_formula
 from sbmlstoch.network.moieties import moieties
 from sbmlstoch.network.reachability import Counts, Group
 from sbmlstoch.network.rewriting import Rewriting
@@ -33,20 +34,22 @@ class Ties:
         self.pools = list(pools.values())
         self.worths = self._rows(group.worths[pool[0]] for pool in self.pools)
         self._changes = [combination([(1, a), (-1, b)]) for a, b in group.exchanges]
-        self.laws = self._rows(
-            moieties(self._changes, conserved_sums(self._changes, self._basic)).laws
-        )
+        self.laws = self._rows(moieties(conserved_sums(self._changes, self._basic)).laws)
         self.start = self._rows([group.start], largest=2**62)[0]
         self._congruences = list(self._find_congruences())
         self.check_size(self.laws, self.start)
-        bounding = self.laws[(self.laws >= 0).all(axis=1)]
-        sides = [tuple(map(tuple, self._rows(sides).tolist())) for sides in group.exchanges]
-        self.rewriting = Rewriting(((a, b) for a, b in sides), bounding, bounding @ self.start)
-        self._goal = self.rewriting.normal_forms(self.start[None])
+        self._bounding = self.laws[(self.laws >= 0).all(axis=1)]
+
+    @functools.cached_property
+    def rewriting(self) -> Rewriting:
+        pairs = (self._rows(sides).tolist() for sides in self._group.exchanges)
+        exchanges = [(tuple(first), tuple(second)) for first, second in pairs]
+        return Rewriting(exchanges, self._bounding, self._bounding @ self.start)
 
     def reached(self, vectors: Integers) -> Any:
         """For each vector, whether the start reaches it."""
-        return (self.rewriting.normal_forms(vectors) == self._goal).all(axis=1)
+        forms = self.rewriting.normal_forms(np.vstack([self.start, vectors]))
+        return (forms[1:] == forms[0]).all(axis=1)
 
     def allowed(self, vectors: Integers) -> Any:
         """For each vector, whether it keeps the laws and the congruences."""
@@ -61,20 +64,18 @@ class Ties:
             law = self._on_species(weights)
             sign = 1 if next(iter(law.values())) > 0 else -1
             terms = sorted(((id, sign * n) for id, n in law.items()), key=lambda term: term[1] < 0)
-            yield f"{ConservationLaw(dict(terms), 0).formula} = {sign * (weights @ self.start)}"
+            yield f"{sum_formula(dict(terms))} = {sign * (weights @ self.start)}"
         for weights, modulus in self._congruences:
             law = {id: n % modulus for id, n in self._on_species(weights).items() if n % modulus}
-            formula, rest = (
-                ConservationLaw(law, 0).formula,
-                weights @ (self.start % modulus) % modulus,
-            )
+            formula = sum_formula(law)
+            rest = (weights * (self.start % modulus) % modulus).sum() % modulus
             parity = f"{formula} is {'odd' if rest else 'even'}"
             yield parity if modulus == 2 else f"{formula} = {rest} modulo {modulus}"
 
     def caps(self) -> list[float]:
         """The largest count of each pool that the non-negative laws allow."""
         caps = [math.inf] * len(self.pools)
-        for law in self.laws[(self.laws >= 0).all(axis=1)]:
+        for law in self._bounding:
             total, weights = int(law @ self.start), self.worths @ law
             for pool in np.flatnonzero(weights):
                 caps[pool] = min(caps[pool], total // int(weights[pool]))
