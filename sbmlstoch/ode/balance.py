@@ -52,7 +52,7 @@ class Balance:
         return find_root(self._residual, jacobian, guess, allowed)
 
     def eigenvalues(self, state: Floats) -> NDArray[np.complex128]:
-        """Of the motion that conservation laws and algebraic rules leave, the least stable first."""
+        """Of the motion that conservation laws and algebraic rules leave, the rightmost first."""
         slopes, mass = self._linearised(state)
         moving = mass.any(axis=1)
         constraints = slopes[~moving]

@@ -46,7 +46,7 @@ class Search:
             if self.run.is_waiting or not self._is_near(before, balance.state, _NEAR):
                 continue
             root = self._solve(balance, balance.state)
-            confirmed = root is not None and self._is_near(root, balance.state, _NEAR)
+            confirmed = root is not None and self._is_next_to(balance, root)
             still = time >= _LONG and self._is_near(before, balance.state, 10 * self._rtol)
             if confirmed or still:
                 rest = self._rest(
@@ -63,7 +63,7 @@ class Search:
         )
 
     def look_around(self) -> Rest | None:
-        """A steady state with the same conserved totals, sought from where the solution has been."""
+        """A steady state with the same conserved totals, sought from the states visited."""
         balance, states = self._visited[0], [visit.state for visit in self._visited]
         for guess in (np.mean(states, axis=0), *states):
             if (root := self._solve(balance, guess)) is not None:
@@ -83,6 +83,13 @@ class Search:
         species = np.isin(self.run.system.states, self._equations.reacting)
         root = np.where(species & tolerances.is_stray(root), 0.0, root)
         return None if (species & (root < 0) & (guess >= 0)).any() else root
+
+    def _is_next_to(self, balance: Balance, root: Floats) -> bool:
+        """Whether the root is near, with no switch and so no event on the way."""
+        modes = self.run.system.modes
+        here = balance.values_with(balance.state)[modes].tobytes()
+        there = balance.values_with(root)[modes].tobytes()
+        return here == there and self._is_near(root, balance.state, _NEAR)
 
     def _is_near(self, one: Floats, other: Floats, share: float) -> bool:
         scale = np.abs(other) + _NEAR * self.run.tolerances.peaks

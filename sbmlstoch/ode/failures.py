@@ -70,7 +70,7 @@ def failure(
 ) -> Error:
     """The error for an integration that cannot go on from these values."""
     known = dict(zip(system.layout, values.tolist(), strict=True))
-    cause = _undefined(system.without_delays or equations, known, time)
+    cause = _undefined(system.without_delays(equations), known, time)
     if cause is None:
         worst = system.states[int(np.argmax(misses))]
         cause = (

@@ -35,6 +35,8 @@ def fast_residuals(
         ]
         for id in rates
     }
+    if not rows:
+        return {}, set()
     value_of = evaluator(_typical_values(equations, rows), time=0.7)
     pivots: set[str] = set()
     for column in range(len(fast)):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats
+from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.errors import Error, listing, warn
 from sbmlstoch.model.derivatives import gradients
 from sbmlstoch.model.equations import Equations
@@ -22,6 +22,7 @@ from sbmlstoch.ode.system import RTOL, SHIFT, System
 
 _MOST_ROUNDS = 50
 _ROUND_OFF = 1e-13
+_PUSH = 1e-3
 _GUESSES = (1.0, 1e-3, 1e3, -1.0, 1e-9, 1e9)
 
 
@@ -58,8 +59,8 @@ class Instants:
             self._make_consistent(0.0, moved=False)
         self._settle(0.0)
 
-    def arrive(self, time: float) -> None:
-        """Go on from values that the integrator has brought to this time."""
+    def arrive(self, time: float) -> Integers:
+        """Go on from values that the integrator has brought here. Gives the changed modes."""
         modes = self._system.modes
         before = self.values[modes].copy()
         self._make_consistent(time, moved=False)
@@ -73,6 +74,7 @@ class Instants:
             self._settle(time)
             self._make_consistent(time, moved=False)
         self._settle(time)
+        return (before != after).nonzero()[0]
 
     def _settle(self, time: float) -> None:
         system = self._system
@@ -142,7 +144,7 @@ class Instants:
     def _solve_start(self) -> None:
         """Solve the algebraic rules together with the initial values that depend on them."""
         system, formulas = self._system, self._equations.initial_formulas
-        equations = system.without_delays or self._equations
+        equations = system.without_delays(self._equations)
         starts = {Symbol(id): start for id, start in formulas.items() if id not in system.algebraic}
         rules = list(
             map(substitution({**starts, **system.delays.present}), equations.algebraic_rules)
@@ -185,6 +187,10 @@ class Instants:
         system, part = self._system, self._system.fast_part
         assert part is not None
         known = {id: self.values[system.places[id]] for id in (*part.initial, *system.delays.ids)}
+        if (deficit := -min(known[id] for id in part.reacting)) > 0:
+            # An equilibrium that overdraws a species is unstable, but needs a push to be left.
+            push = _PUSH * min(deficit, self._rtol * max(abs(known[id]) for id in part.reacting))
+            known |= {id: push for id in part.reacting if abs(known[id]) < push}
         label = f"{self._label}, with only its fast reactions at time {time:g}"
         part = replace(part, label=label, initial={**known, NOW: time})
         rest = Search(part, self._rtol).follow().values

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import Error, warn
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.native.callbacks import Frame
@@ -18,6 +18,7 @@ from sbmlstoch.ode.hooks import Hooks
 from sbmlstoch.ode.instants import Instants
 from sbmlstoch.ode.integrator import ROOT, STEPPED, STOPPED, Integrator
 from sbmlstoch.ode.schedule import next_stop
+from sbmlstoch.ode.sliding import BOUND_SLACK, Chatter, bounded_state
 from sbmlstoch.ode.switches import Switch
 from sbmlstoch.ode.system import IDLE, SHIFT, Dynamics, system_of
 from sbmlstoch.ode.tolerances import Tolerances, culprits_of, round_off
@@ -28,7 +29,6 @@ _LONGEST_FIRST_STEP, _BOLDEST_FIRST_STEP = 1e-8, 1e12  # in time and in toleranc
 _STALLED = -1
 _JUST_AFTER = 1 + 1e-9
 _STEPS_BETWEEN_REVIEWS = 1000
-_CHATTER, _CHATTER_SPAN = 20, 1e-7  # this many changes of one mode within this share of the time
 
 
 class Run:
@@ -45,7 +45,7 @@ class Run:
         self.tolerances = Tolerances(rtol, atol, peaks, floors)
         self.tolerances.rescale(self._values[: self._size], self._slopes)
         self._sliding: tuple[Switch, ...] = ()
-        self._flips: dict[int, tuple[float, int]] = {}
+        self._chatter = Chatter(system)
         self._hooks = Hooks()
         self._integrator = self._new_integrator()
         self._is_idle = system.states == (IDLE,) and not self.dynamics.roots and not self._history
@@ -116,21 +116,22 @@ class Run:
             self.time = self.stop
         if self._history:
             self._remember_step()
-        if self._until_review == 0:
+        if self._until_review <= 0:
             self._review()
 
     def _arrive(self, moved: bool = True) -> None:
         """Deal with the stop or the root that the integrator has reached."""
-        values, size, modes = self._values, self._size, self.system.modes
+        values, size = self._values, self._size
         if moved:
             values[:size] = self._integrator.state
-        before = values.copy()
-        self._instants.arrive(self.time)
-        recalled = self.system.recalled
-        before[recalled] = values[recalled]
-        self._is_stale |= self._status == ROOT or before.tobytes() != values.tobytes()
+        before = values.take(self.system.sensitive).tobytes()
+        flipped = self._instants.arrive(self.time)
+        self._is_stale |= values.take(self.system.sensitive).tobytes() != before
         if self._status == ROOT:
-            self._watch_for_chatter(np.flatnonzero(before[modes] != values[modes]))
+            self._is_stale = True
+            for switch in self._chatter.noticed(self.time, flipped):
+                if switch not in self._sliding:
+                    self._slide_along(switch)
         self._stop_here()
         self.effort.spend_on_stop(self.time)
 
@@ -192,19 +193,15 @@ class Run:
         if not self.effort.spend_on_steps(self.time, _STEPS_BETWEEN_REVIEWS, slow) and not eased:
             self._status = _STALLED
 
-    def _watch_for_chatter(self, flipped: Integers) -> None:
-        for index in flipped.tolist():
-            since, count = self._flips.get(index, (self.time, 0))
-            if self.time - since > _CHATTER_SPAN * max(self.time, 1e-3):
-                since, count = self.time, 0
-            self._flips[index], switch = (since, count + 1), self.system.switches[index]
-            if count >= _CHATTER and switch not in self._sliding and self.system.can_slide(switch):
-                warn(
-                    f"{self._equations.label}: at time {self.time:g} the rates on both sides of "
-                    f"{switch.live} lead back to it. The solution is taken to slide along it."
-                )
-                self._sliding += (switch,)
-                self._integrator = self._new_integrator()
+    def _slide_along(self, switch: Switch) -> None:
+        warn(
+            f"{self._equations.label}: at time {self.time:g}, {switch.live} starts to turn true "
+            "and false without end. The solution is taken to slide along its boundary."
+        )
+        if (held := bounded_state(self.system, switch)) is not None:
+            self.tolerances.relax(held, BOUND_SLACK)
+        self._sliding += (switch,)
+        self._integrator = self._new_integrator()
 
     def _remember_step(self) -> None:
         assert self._history is not None

@@ -122,7 +122,7 @@ def sample(
                 f"than the limit of {MOST_VALUES:,} values. Ask for fewer times."
             )
         table, row = np.empty((len(times), len(places))), 0
-        shown = run.system.without_delays or equations
+        shown = run.system.without_delays(equations)
         try:
             for row, time in enumerate(times.tolist()):
                 run.values_at(time).take(places, out=table[row])

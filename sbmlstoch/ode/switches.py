@@ -223,7 +223,7 @@ def _joined(node: Expression, kinds: list[int]) -> int:
 
 
 def _uses(roots: list[Expression], kinds: dict[Expression, int]) -> dict[Expression, Expression]:
-    """For each part that time or a clock moves, the condition under which it is not switched off."""
+    """For each part that time or a clock moves, the condition under which it is in use."""
     uses: dict[Expression, Expression] = {root: ONE for root in roots if _kind(root, kinds) & _PACE}
     for node in reversed(list(walk(uses))):
         if node not in uses or not isinstance(node, Apply):

@@ -1,22 +1,20 @@
 """Equations as programs for the integrator. They hold no values, so they serve many solves."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats
+from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.model.derivatives import gradients
 from sbmlstoch.model.equations import Equations, EventRule
 from sbmlstoch.model.expression import (
-    ONE,
     ZERO,
     Apply,
     Expression,
     Symbol,
     apply,
-    substitution,
     symbols_in,
     total,
     uses,
@@ -26,13 +24,14 @@ from sbmlstoch.native import events
 from sbmlstoch.native.programs import Program, compile_all
 from sbmlstoch.ode.delays import Delays
 from sbmlstoch.ode.fast import fast_fluxes, fast_part, fast_residuals
+from sbmlstoch.ode.sliding import sliding_rows
 from sbmlstoch.ode.switches import Switch, Switches
 
 RTOL, SHIFT = "#rtol", "#shift"
 IDLE = "#idle"  # SUNDIALS needs a variable, also where only events happen
 _CACHED_SYSTEMS = 32
 _EFFORT = 0  # the integrator's own work outweighs what an optimiser could save
-_CONSTRAINT_SLACK, _SLIDING_LAYER = 10, 100  # in tolerances
+_SLACK = 10  # in tolerances
 
 
 def _own(kind: str, id: str) -> Symbol:
@@ -67,8 +66,8 @@ class System:
         varying = {*equations.initial} - {*equations.constants} | {*equations.initial_formulas}
         self.delays = Delays(varying)
         delayed = uses("delay", *equations.expressions(), *equations.reported())
-        self.without_delays = equations.rewritten(self.delays) if delayed else None
-        equations = self.without_delays or equations
+        self._rewritten = equations.rewritten(self.delays) if delayed else None
+        equations = self._rewritten or equations
 
         derivatives = {id: rate for id, rate in equations.derivatives.items() if rate is not ZERO}
         self.algebraic = equations.algebraic_variables
@@ -95,6 +94,11 @@ class System:
             switches.lock_condition(self._lenient(condition))
             for condition, _ in equations.constraints
         )
+        for flux in fast_fluxes(equations):
+            # Where a species runs out, as B in A + B -> C, the equilibrium takes another branch.
+            species = list(map(Symbol, {**flux.reactants, **flux.products}))
+            for one in species:
+                switches.lock(apply("lt", one, -_SLACK * self.uncertainty(total(species))))
         moments = self.delays.moments.values()
         for condition in (condition for moment in moments for condition in moment.conditions()):
             switches.lock(condition)
@@ -115,10 +119,19 @@ class System:
         self.layout = tuple(dict.fromkeys([*self.states, *kept, *others, *modes]))
         self.places = {id: place for place, id in enumerate(self.layout)}
         self.modes = slice(len(self.layout) - len(modes), None)
-        self.recalled = [self.places[id] for id in self.delays.ids]
-        self.varying = np.array([*sorted(map(self.places.get, varying)), *self.recalled], np.int64)
+        self.varying = self._placed([*varying, *self.delays.ids])
+        watched = [switch.root for switch in self.switches if not switch.timed]
+        read = {*self.states, *ends, *symbols_in(*self.rows, *watched)} - {*self.delays.ids}
+        self.sensitive = self._placed(read)
+        """The places at which a change calls for a restart of the integrator."""
         self.table, self._menu = events.tabulate(self.events, self.layout)
         self.dynamics = functools.lru_cache(8)(functools.partial(Dynamics, self))
+
+    def without_delays(self, equations: Equations) -> Equations:
+        """Equations of this system, with stored values in place of `delay`."""
+        if self._rewritten is None:
+            return equations
+        return replace(self._rewritten, label=equations.label, initial=equations.initial)
 
     def compiled(self, expressions: Sequence[Expression]) -> Program:
         return compile_all(tuple(expressions), self.layout, _EFFORT)
@@ -144,10 +157,6 @@ class System:
     def landmarks(self) -> Program | None:
         return self.compiled(self._landmarks) if self._landmarks else None
 
-    def can_slide(self, switch: Switch) -> bool:
-        moves_the_state = switch.mode in walk(self.rows) and switch.is_comparison
-        return moves_the_state and not self.implicit and self.uncertainty(switch.gap) is not ZERO
-
     def uncertainty(self, expression: Expression, floors: bool = True) -> Expression:
         """How far the expression moves when each state is off by its tolerance at its peak."""
         (partials,) = gradients([expression], self.states)
@@ -155,6 +164,9 @@ class System:
             apply("abs", slope) * (Symbol(RTOL) * _own("peak", id) + _own("floor", id) * floors)
             for id, slope in ((self.states[index], slope) for index, slope in partials.items())
         )
+
+    def _placed(self, ids: Iterable[str]) -> Integers:
+        return np.array(sorted(self.places[id] for id in ids), np.int64)
 
     def _lenient(self, condition: Expression, sign: int = 1) -> Expression:
         """A constraint that an error within the tolerances does not violate."""
@@ -169,21 +181,17 @@ class System:
                 return self._lenient(apply(relation.replace("l", "g"), right, left), sign)
             case Apply("gt" | "geq" as relation, (left, right)):
                 slack = self.uncertainty(left - right, floors=(relation == "geq") == (sign > 0))
-                return apply(relation, left + sign * _CONSTRAINT_SLACK * slack, right)
+                return apply(relation, left + sign * _SLACK * slack, right)
         return condition
 
 
 class Dynamics:
-    """What the integrator calls. The state slides along the switches named in `sliding`.
-
-    Where each side of a switch drives the state to the other, no mode is right. The two sides are
-    then blended across a thin layer, which gives Filippov's solution.
-    """
+    """What the integrator calls, where the state slides along the switches in `sliding`."""
 
     def __init__(self, system: System, sliding: tuple[Switch, ...]) -> None:
         self._system, self.implicit, self._rows = system, system.implicit, system.rows
         for switch in sliding:
-            self._rows = self._blended(switch)
+            self._rows = sliding_rows(system, self._rows, switch)
         self.size, self.slides = len(system.states), bool(sliding)
         self.needs_jacobian = self.implicit or self.slides  # else difference quotients will do
         self.rates = system.compiled(self._rows)
@@ -216,16 +224,6 @@ class Dynamics:
     @property
     def _by_slopes(self) -> list[dict[int, Expression]]:
         return gradients(self._rows, [_own("slope", id).id for id in self._system.states])
-
-    def _blended(self, switch: Switch) -> tuple[Expression, ...]:
-        depth = switch.gap / (_SLIDING_LAYER * self._system.uncertainty(switch.gap))
-        inside = depth if switch.test.operator in ("gt", "lt") else depth + 1
-        weight = apply("max", 0, apply("min", 1, inside))
-        on, off = (substitution({switch.mode: outcome}) for outcome in (ONE, ZERO))
-        return tuple(
-            row if on(row) is row else weight * on(row) + (1 - weight) * off(row)
-            for row in self._rows
-        )
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 The error allowed in y is rtol * |y| + peak_share * (the largest |y| so far) + floor.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class Tolerances:
         self.rtol, self.peaks, self.floors = rtol, peaks, floors
         self._adaptive = atol is None
         self.peak_share = rtol * _PEAK_SHARE if self._adaptive else 0.0
+        self._raised = np.zeros(len(floors))
         self._smallest: float | None = None
         floors[:] = rtol * _FLOOR_SHARE if atol is None else atol
 
@@ -41,7 +43,7 @@ class Tolerances:
         """At a restart: give a floor to the variables that have had no size so far."""
         fresh = self.peaks == 0
         np.fmax(self.peaks, np.abs(state), out=self.peaks)
-        if not (self._adaptive and fresh.any()):
+        if not self._adaptive or not (fresh & ((state != 0) | (rates != 0))).any():
             return
         sizes = np.where(self.peaks > 0, self.peaks, np.abs(rates))
         if self._smallest is None and sizes.any():
@@ -52,11 +54,16 @@ class Tolerances:
         )
         scales = np.maximum(scales, max(_WIDEST_RANGE * sizes.max(), _LEAST))
         shares = np.where(self.peaks > 0, _PEAK_SHARE, _FLOOR_SHARE)
-        self.floors[fresh] = (self.rtol * shares * scales)[fresh]
+        self.floors[fresh] = np.maximum(self.rtol * shares * scales, self._raised)[fresh]
 
     def admit_noise(self, state: Floats, noise: Floats) -> bool:
         """Ask no more of a variable than its round-off allows. False if that changes nothing."""
         return self._raise(np.where(noise > 0.01 * self.allowed(state), 100 * noise, 0.0))
+
+    def relax(self, index: int, share: float) -> None:
+        """Allow one variable this share of its tolerance at its peak."""
+        if self._adaptive:
+            self.floors[index] = max(self.floors[index], share * self.rtol * self.peaks[index])
 
     def loosen(self, culprits: Integers) -> bool:
         """After a failure, raise the culprits' floors, or else all. False if none can rise."""
@@ -72,6 +79,7 @@ class Tolerances:
     def _raise(self, wanted: Floats) -> bool:
         if not (self._adaptive and (wanted > 2 * self.floors).any()):
             return False
+        np.fmax(self._raised, wanted, out=self._raised)
         np.fmax(self.floors, wanted, out=self.floors)
         return True
 
@@ -79,13 +87,14 @@ class Tolerances:
 def culprits_of(misses: Floats) -> Integers:
     """The variables whose errors, in tolerances, limit the step."""
     worst = np.argsort(misses)[-_MOST_CULPRITS:]
-    return worst[misses[worst] > 0.1 * misses.max()]
+    return worst[misses[worst] >= 0.1 * misses.max()]
 
 
 def round_off(
     dynamics: Dynamics, time: float, values: Floats, step: float, culprits: Integers
 ) -> Floats:
     """How far round-off in its rate moves each of the culprits in one step; 0 for the others."""
+    step = max(step, 4 * math.ulp(time))  # a rate that reads the time moves in stairs this wide
     size, shaken, rates = dynamics.size, values.copy(), []
     for shake in 1 + np.random.default_rng(0).uniform(-1e-15, 1e-15, (6, size + 1)):
         shaken[:size] = values[:size] * shake[:size]

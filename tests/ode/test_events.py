@@ -120,6 +120,16 @@ def test_a_state_that_is_driven_into_a_switch_slides_along_it(start):
     assert_allclose(course["B"], [start + 9 / 8, start + 4], atol=1e-5)
 
 
+@pytest.mark.parametrize("bound", [0, 0.3])
+def test_an_event_that_enforces_a_bound_holds_the_variable_there(bound):
+    text = (
+        f"compartment V = 3; species x in V = b; => x; -V*sin(time); at x < b: x = b; b = {bound}"
+    )
+    with pytest.warns(ss.ModelWarning, match="slide"):
+        course = ss.solve_ode(model_from(text), np.pi * np.array([0.5, 1.5, 2, 3.5, 4]))
+    assert_allclose(course["x"] - bound, [0, 1, 2, 1, 2], atol=1e-6)
+
+
 def test_a_violated_constraint_warns_once_with_its_message_and_time():
     model = model_from("x' = cos(time); x = 0; constraint c: x < 0.5")
     message = '<message><p xmlns="http://www.w3.org/1999/xhtml">Too much &amp; more</p></message>'

@@ -68,10 +68,26 @@ def test_fast_reactions_that_form_a_cycle_and_bind():
 
 def test_a_fast_reaction_that_is_switched_on_and_reversed():
     model = with_fast(
-        "F: A -> B; piecewise(0, time < 1.2, A*k, k > 0, B*k); k := 3.2 - time; => A; 1; A = 1; B = 0"
+        "F: A -> B; piecewise(0, time < 1.2, A*k, k > 0, B*k); k := 3.2 - time;"
+        "=> A; 1; A = 1; B = 0"
     )
     course, on = ss.solve_ode(model, TIMES), (TIMES > 1.2) & (TIMES < 3.2)
     assert_allclose([course["A"], course["B"]], (1 + TIMES) * [~on, on], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("F: A + B => C; A*B; => A; 1; A = 1; B = 3.2; C = 0", np.minimum(1 + TIMES, 3.2)),
+        ("F: 2 A => C; A^2; => A; 1; A = 1; C = 0", (1 + TIMES) / 2),
+        ("F: $A -> C; A - C; A' = 1; A = 1; C = 0", 1 + TIMES),
+        ("F: $A -> $B; A; => C; 1; A = 1; B = 0; C = 0", TIMES),
+        ("F: A -> C; A - z; var z; 0 = z - C/3; => A; 4; A = 4; C = 0", 3 + 3 * TIMES),
+        ("F: A -> C; A - C; => A; delay(k, 1); k' = 0*time; k = 2; A = 2; C = 0", 1 + TIMES),
+    ],
+)
+def test_fast_reactions_at_their_limits(text, expected):
+    assert_allclose(ss.solve_ode(with_fast(text), TIMES)["C"], expected, rtol=1e-6)
 
 
 def test_a_fast_reaction_whose_stoichiometry_varies():
