@@ -133,7 +133,8 @@ def copasi(process, times, method):
         assert task.processRaw(True)
         series = task.getTimeSeries()
         ids = [series.getSBMLId(i, document) for i in range(series.getNumVariables())]
-        return np.array([series.getDataForIndex(ids.index(id)) for id in process.species]).T
+        columns = [ids.index(id) for id in process.species]
+        return [[series.getData(row, column) for column in columns] for row in range(len(times))]
 
     def runs(tolerance, count):
         task.getMethod().getParameter("Epsilon").setDblValue(tolerance)

@@ -15,4 +15,4 @@ def step(path: Path) -> None:
         fire(path, path.trial_rates)
 
 
-prepare = Stepping(step, bridges.binomial, memory=1, epsilon=0.03).prepare
+prepare = Stepping(step, bridges.binomial, memory=1, epsilon=0.03, overshoots=True).prepare

@@ -68,4 +68,4 @@ def fire(path: Path, rates: Floats) -> None:
     close_leap(path)
 
 
-prepare = Stepping(step, bridges.binomial, memory=1, epsilon=0.01).prepare
+prepare = Stepping(step, bridges.binomial, memory=1, epsilon=0.01, overshoots=True).prepare

@@ -136,9 +136,22 @@ def test_an_adaptive_step_sees_a_narrow_bell(method):
 
 
 @pytest.mark.parametrize("method", LEAPS)
-def test_a_stop_condition_is_met_within_epsilon(method):
-    ensemble = simulate("X = 1e6; => X; 1e6", [9], method, 50, stop="X >= 2e6", epsilon=0.001)
-    assert ensemble.passage_times == pytest.approx(1, abs=0.01)
+def test_adaptive_steps_slow_down_at_a_threshold(method):
+    ensemble = simulate("X = 1e6; => X; 1e6", [9], method, 500, stop="X >= 2e6")
+    assert 0 <= ensemble["X"].min() - 2e6 <= ensemble["X"].max() - 2e6 < 7
+    assert stats.kstest(ensemble.passage_times, stats.gamma(1e6, scale=1e-6).cdf).pvalue > LEVEL
+
+
+@pytest.mark.parametrize("method", ["tau_leap", "midpoint", "post_leap"])
+def test_adaptive_leaps_meet_an_equality(method):
+    text = "X = 1e6; n = 0; X => ; X; at X == 654321: n = n + 1"
+    assert (simulate(text, [1], method, 100)["n"] == 1).all()
+
+
+@pytest.mark.parametrize(("method", "options"), [("tau_leap", {"step": 0.1}), ("langevin", {})])
+def test_an_equality_that_may_be_passed_is_reported(method, options):
+    with pytest.warns(ss.ModelWarning, match="can pass X == 654321"):
+        simulate("X = 1e6; X => ; X", [1], method, 1, stop="X == 654321", **options)
 
 
 @pytest.mark.parametrize("method", ALL)
@@ -207,7 +220,7 @@ def test_adaptive_leaps_do_not_pass_a_ceiling(method):
 
 
 def test_langevin_reports_negative_rates():
-    with pytest.warns(ss.ModelWarning, match="negative between whole counts"):
+    with pytest.warns(ss.ModelWarning, match="counts that are not whole"):
         ensemble = simulate("X = 500; => X; 600 - X", [20], "langevin", 50)
     assert ensemble.work["negative_rates"] > 0
 

@@ -139,6 +139,11 @@ def test_a_delayed_event_on_a_count(simulate):
     assert_poisson(draws[:, 2], 100)
 
 
+def test_a_delay_is_over_despite_round_off(simulate):
+    draws = simulate("X = 0; => X; 1; y = 0; at 0.2 after time >= 0.1: y = 1", [0.299, 0.3], 1)["y"]
+    assert draws.tolist() == [[0, 1]]
+
+
 def test_an_event_that_is_not_persistent_is_cancelled(simulate):
     text = "X = 1; y = 0; X => ; X; at 0.5 after X == 1, t0=false, persistent=false: y = 1"
     assert_counts(simulate(text, [9])["y"][:, 0], stats.bernoulli(math.exp(-0.5)).cdf)

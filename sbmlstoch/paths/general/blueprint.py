@@ -13,8 +13,9 @@ from sbmlstoch.native.programs import compile_all, compile_each
 from sbmlstoch.native.structs import routine
 from sbmlstoch.paths.engine import Job
 from sbmlstoch.paths.general import agenda, flow, switches
-from sbmlstoch.paths.general.expressions import Motion, differences
+from sbmlstoch.paths.general.expressions import Motion
 from sbmlstoch.paths.general.path import COUNTERS, Agenda, Flow, Leap, Path, Watch
+from sbmlstoch.paths.general.sensitivity import Sensitivity
 
 Fields = dict[str, Any]
 
@@ -25,6 +26,7 @@ class Blueprint:
     def __init__(self, job: Job, options: Mapping[str, float], continuous: bool) -> None:
         self._job, self._process = job, job.process
         self._motion = Motion(job.process, job.stop)
+        self.sensitivity = Sensitivity(job.process, self._motion.conditions)
         self._layout = (*job.layout, *self._motion.range_ids)
         self._places = {id: place for place, id in enumerate(job.layout)}
         self._programs: list[object] = []  # code lives only as long as its program
@@ -137,8 +139,7 @@ class Blueprint:
 
     def _leap_fields(self, options: Mapping[str, float], continuous: bool) -> Fields:
         process, motion = self._process, self._motion
-        read = set(symbols_in(*motion.propensities, *motion.conditions, *motion.rules.values()))
-        gains = differences(process) if "epsilon" in options else {}
+        gains = self.sensitivity.differences() if "epsilon" in options else {}
         readings = [
             (channel, place, abs(process.channels[channel].change.get(process.species[place], 0)))
             for channel, place in gains
@@ -150,7 +151,7 @@ class Blueprint:
             "continuous": continuous,
             "differences": self._code(gains.values(), compile_all),
             "readings": _integers(readings).reshape(-1, 3),
-            "sensed": _integers([id in read for id in process.species]),
+            "reaches": self._code(self.sensitivity.reaches(), compile_all),
             "reads_counts": _integers([motion.reads_counts(law) for law in motion.propensities]),
         }
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.errors import Error, LimitError
+from sbmlstoch.errors import Error, LimitError, listing, warn
 from sbmlstoch.native.events import event_error
 from sbmlstoch.native.structs import routine, run
 from sbmlstoch.paths import failures
@@ -37,6 +37,8 @@ class Stepping:
     theta: float | None = None
     always_adapts: bool = False
     """Whether a given step is only an upper limit."""
+    overshoots: bool = False
+    """Whether a fixed step can pass several counts at once."""
     continuous: bool = False
     """Whether counts are real numbers."""
 
@@ -55,6 +57,8 @@ class GeneralEngine:
         if job.process.rate_rules:
             self.settings["rate_rule_tolerance"] = TOLERANCE
         self._blueprint = Blueprint(job, options, stepping.continuous)
+        if stepping.continuous or ("epsilon" not in options and stepping.overshoots):
+            self._warn_of_equalities()
         self._follow, self._step = routine(follow).address, routine(stepping.step).address
         self._bridge = routine(stepping.bridge).address if stepping.bridge else 0
 
@@ -65,7 +69,15 @@ class GeneralEngine:
             raise LimitError(
                 f"{job.process.label}: with step={job.options['step']:g}, a run to time "
                 f"{job.times[-1]:g} takes {steps:.3g} steps, over max_steps={job.max_steps:,}. "
-                "Take a longer step, or leave the step out."
+                "Take a longer step (--step), or leave it out."
+            )
+
+    def _warn_of_equalities(self) -> None:
+        if equalities := self._blueprint.sensitivity.equalities():
+            warn(
+                f"{self._job.process.label}: a step of {self._job.method} can pass "
+                f"{listing(equalities)} without meeting it. Write >= or <=, or use post_leap or "
+                "an exact method."
             )
 
     def fill(self, block: Block, cancel: Integers) -> int:
@@ -130,7 +142,7 @@ def _error(job: Job, path: Path) -> Error:
             return Error(
                 f"{process.label}: at time {time:g} the propensities sum to {path.total:g}, so "
                 f"with step={path.leap.longest:g} the probabilities of a step sum to over 1. Take "
-                f"a step well under {1 / path.total:.3g}, or leave the step out."
+                f"a step (--step) well under {1 / path.total:.3g}, or leave it out."
             )
     if not process.rate_rules:
         return Error(

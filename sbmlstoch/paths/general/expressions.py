@@ -1,8 +1,8 @@
-"""The expressions that a path needs beyond the model's own: switches, bounds and derivatives."""
+"""The expressions for what moves between jumps: switches, bounds and derivatives."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 from sbmlstoch.model.derivatives import differentiation
 from sbmlstoch.model.equations import EventRule
@@ -118,7 +118,7 @@ class Motion:
 
         An integrator sees only samples, and would step over a narrow bell between them.
         """
-        tests = [ONE]
+        tests: list[Expression] = [ONE]
         for node in self._inputs(self.rules.values()):
             (clock,) = self.movers(node)
             start, end = self._ranges[clock]
@@ -154,17 +154,3 @@ def _as_test(condition: Expression) -> Expression | None:
     if isinstance(condition, Apply) and condition.operator in {*RELATIONS, *_LOGIC}:
         return None
     return apply("neq", condition, 0)
-
-
-def differences(process: JumpProcess) -> dict[tuple[int, int], Expression]:
-    """For each channel and each species that it reads, what one more molecule adds to its rate."""
-    places = {id: place for place, id in enumerate(process.species)}
-    one_more: dict[str, Callable[[Expression], Expression]] = {
-        id: substitution({Symbol(id): Symbol(id) + 1}) for id in places
-    }
-    return {
-        (index, places[id]): one_more[id](channel.propensity) - channel.propensity
-        for index, channel in enumerate(process.channels)
-        for id in symbols_in(channel.propensity)
-        if id in places
-    }

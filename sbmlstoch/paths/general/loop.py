@@ -25,6 +25,7 @@ from sbmlstoch.paths.general.path import (
 from sbmlstoch.paths.streams import seed_stream
 
 _NOTES_IN_A_STEP = 3
+_ROUND_OFF = 1e-15
 _runaway = helper(failures.runaway)
 
 
@@ -70,7 +71,9 @@ def _move(path: Path) -> None:
     """Take a step, and record the outputs that it passes."""
     path.channel, path.leaping = NONE, False
     invoke(path.step, path)
-    while path.status == RUNNING and path.times[path.output] < path.until:
+    # A delay of 0.2 after time 0.1 is over at the output time 0.3, whatever the round-off.
+    passed = path.until * (1 - _ROUND_OFF) if path.until == path.due else path.until
+    while path.status == RUNNING and path.times[path.output] < passed:
         copy(path.values, path.trial)
         flow_to(path, path.times[path.output], path.trial)
         if path.leaping:

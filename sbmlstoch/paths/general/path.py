@@ -99,8 +99,8 @@ class Leap(Struct):
     """Code: what one more molecule adds to a propensity, for each row of `readings`."""
     readings: IntegerTable
     """(channel, species that it reads, size of its jump in that species)"""
-    sensed: Integers
-    """For each species, whether anything but the output reads it."""
+    reaches: int
+    """Code: the most that each species' scale can be."""
     reads_counts: Integers
     gains: Floats
     orders: Floats

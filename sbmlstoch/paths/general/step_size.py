@@ -14,7 +14,8 @@ def find_scales(path: Path) -> None:
     """Set each species' scale: a change by a part of it moves no rate by more than that part.
 
     Under mass action it is the count over the highest order of a reaction that reads it. The
-    orders are measured, so that this holds for any law.
+    orders are measured, so that this holds for any law. Near a threshold it is at most the
+    distance to it, so that leaps slow down there and events on counts are not late.
     """
     leap, readings, counts = path.leap, path.leap.readings, path.values
     compute_all(leap.differences, path.time, counts, leap.gains)
@@ -26,8 +27,7 @@ def find_scales(path: Path) -> None:
         leap.gains[entry] = gain = gain if gain < math.inf else 0.0
         if path.rates[channel] > 0:
             leap.orders[channel] += gain * counts[species] / path.rates[channel]
-    for species in range(len(leap.scales)):
-        leap.scales[species] = counts[species] if leap.sensed[species] else math.inf
+    compute_all(leap.reaches, path.time, counts, leap.scales)
     for entry in range(len(readings)):
         channel, species = readings[entry, 0], readings[entry, 1]
         if counts[species] < leap.scales[species] * leap.orders[channel]:
