@@ -130,6 +130,12 @@ class JumpProcess(Displayed):
         place = [f"{id} = {state[id]:g}" for id in read]
         place += [] if time is None else [f"time = {time:g}"]
         advice = "Check the law and its parameters."
+        if any(state[id] == 0 for id in read):
+            advice = (
+                "The law fails at a count of 0. Guard it with piecewise; or choose a larger "
+                "molecules_per_unit (--molecules-per-unit), if the ODE stays above 0; or solve "
+                "the ODE."
+            )
         if value < 0:
             advice = (
                 "If a negative rate means that it runs backwards, pass "

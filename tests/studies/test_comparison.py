@@ -98,6 +98,11 @@ def test_ode_that_misses_the_mean_is_called_biased():
     assert comparison.adequacy["A"].finding == "biased"
 
 
+def test_species_too_rare_to_see_is_not_called_biased():
+    model = model_from("=> A; 1e-7; => B; 5; A = 0; B = 0; at 1 after B > 3: B = 0")
+    assert ss.compare(model, [0, 1, 2], runs=100, seed=1).adequacy["A"].finding == "absent"
+
+
 def test_parity_and_sampling_noise_are_not_taken_for_modes():
     sample = 2.0 * stats.poisson(30).rvs(200, random_state=np.random.default_rng(1))
     assert Marginal.of_sample(sample).two_modes() is None

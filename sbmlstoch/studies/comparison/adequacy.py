@@ -12,7 +12,7 @@ from sbmlstoch.studies.comparison.marginal import Marginal
 _BIAS = 0.05
 _NOISE = 0.2
 _EXTINCT = 0.05
-_FEW_MOLECULES = 30
+_FEW_MOLECULES, _HARDLY_A_MOLECULE = 30, 0.02
 _STANDARD_ERRORS = 4
 _VERDICTS = {
     "extinction": "The ODE misses extinction in {}",
@@ -21,6 +21,7 @@ _VERDICTS = {
     "low counts": "The ODE gives the mean of {}, but counts are so low that single runs stray far",
     "noisy": "The ODE gives the mean of {}, but single runs spread far around it",
     "adequate": "The ODE is adequate for {}",
+    "absent": "By the ODE and in the runs, there is hardly ever a molecule of {}",
 }
 
 
@@ -30,7 +31,7 @@ class Adequacy:
 
     species: str
     finding: str
-    """`adequate`, `low counts`, `noisy`, `biased`, `two modes` or `extinction`."""
+    """`absent`, `adequate`, `low counts`, `noisy`, `biased`, `two modes` or `extinction`."""
     evidence: str
     _size: float
 
@@ -40,12 +41,19 @@ class Adequacy:
         return -list(_VERDICTS).index(self.finding), self._size
 
 
-def adequacy(id: str, times: Floats, ode: Floats, exact: Sequence[Marginal]) -> Adequacy:
-    """Judge one species from its ODE and its distributions at these times."""
+def adequacy(
+    id: str, times: Floats, ode: Floats, exact: Sequence[Marginal], is_count: bool
+) -> Adequacy:
+    """Judge one variable from its ODE and its distributions at these times."""
     means, stds, errors, at_zero = np.array(
         [(m.mean, m.std, m.standard_error, m.at_zero) for m in exact]
     ).T
-    peak = max(np.abs(means).max(), np.abs(ode).max()) or 1.0
+    peak = max(np.abs(means).max(), np.abs(ode).max())
+    if is_count and peak < _HARDLY_A_MOLECULE:
+        return Adequacy(id, "absent", f"has a mean of at most {peak:.2g}", peak)
+    peak, few = peak or 1.0, is_count and peak < _FEW_MOLECULES
+    # Runs that all show one count still leave room for a rare other one.
+    errors = np.maximum(errors, [is_count / m.runs for m in exact])
     gaps = np.abs(ode - means)
     proven = (gaps - _STANDARD_ERRORS * errors) / peak
     worst, widest = int(proven.argmax()), int(stds.argmax())
@@ -69,11 +77,11 @@ def adequacy(id: str, times: Floats, ode: Floats, exact: Sequence[Marginal]) -> 
             f"is off from time {onset:.4g} on; at time {times[worst]:.4g} its mean is "
             f"{means[worst]:.4g} and the ODE {ode[worst]:.4g}"
         )
-        cause = ", at counts too low for it" if peak < _FEW_MOLECULES else ""
+        cause = ", at counts too low for it" if few else ""
         return Adequacy(id, "biased", evidence + cause, proven[worst])
     if noise > _NOISE:
         evidence = f"is {means[widest]:.3g} ± {stds[widest]:.3g} at time {times[widest]:.4g}"
-        return Adequacy(id, "low counts" if peak < _FEW_MOLECULES else "noisy", evidence, noise)
+        return Adequacy(id, "low counts" if few else "noisy", evidence, stds[widest] * noise)
     evidence = (
         f"has a mean within {gaps.max() / peak:.1%} of the ODE and a standard deviation of at "
         f"most {noise:.1%}, as shares of its peak"
@@ -87,6 +95,6 @@ def sentences(findings: Iterable[Adequacy]) -> Iterator[str]:
     for finding, verdict in _VERDICTS.items():
         if alike := [each for each in findings if each.finding == finding]:
             marked = max(alike, key=lambda each: each.gravity)
-            subject = f"at worst, {marked.species}" if len(alike) > 1 else "it"
+            subject = f"for one, {marked.species}" if len(alike) > 1 else "it"
             names = listing(each.species for each in alike)
             yield f"{verdict.format(names)}: {subject} {marked.evidence}."

@@ -167,9 +167,14 @@ def _adequacy(solutions: Solutions, ids: Sequence[str]) -> Mapping[str, Adequacy
     times = solutions.exact.times
     times = times[spaced_indices(len(times), 4 * _TESTED_TIMES + 1)]
     rows = np.searchsorted(solutions.ode.times, times)
+    counts = set(solutions.exact.process.species)
     return {
         id: adequacy(
-            id, times, solutions.ode[id][rows], [solutions.reference(id, t) for t in times]
+            id,
+            times,
+            solutions.ode[id][rows],
+            [solutions.reference(id, t) for t in times],
+            id in counts,
         )
         for id in ids
     }

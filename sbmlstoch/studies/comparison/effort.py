@@ -1,14 +1,14 @@
 """Ensembles fitted to a time budget, so that a comparison answers on any model."""
 
-import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats, checked_threads
+from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import LimitError
 from sbmlstoch.model.evaluation import evaluator
+from sbmlstoch.native.kernels import working_time
 from sbmlstoch.paths.simulate import simulate, simulate_within
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.ensemble import Ensemble
@@ -16,8 +16,8 @@ from sbmlstoch.results.time_course import TimeCourse
 
 USUAL_RUNS = 10_000
 
-_WANTED_RUNS, _FEWEST_RUNS = 100, 10
-_JUMPS_PER_SECOND = 3e7  # on one core; only a first guess, since a deadline has the last word
+_WANTED_RUNS, _FEWEST_RUNS = 200, 10
+_PILOT_JUMPS, _PILOT_SHARE = 2e4, 0.05
 _MOST_STORED_VALUES = 5e7
 _SHORTENING = 10
 
@@ -34,15 +34,15 @@ def timed_ensemble(
     """All of `runs`; or, for None, as many as end in `seconds`, unless those are too few."""
     # Compile first, so that the time is the method's own.
     simulate(process, [0], runs=USUAL_RUNS if runs is None else min(runs, 64), **arguments)
-    start = time.perf_counter()
+    start = working_time()
     if runs is not None:
-        return Timed(simulate(process, times, runs=runs, **arguments), time.perf_counter() - start)
+        return Timed(simulate(process, times, runs=runs, **arguments), working_time() - start)
     room = _MOST_STORED_VALUES / (len(times) * max(1, len(process.observables)))
     most = int(np.clip(room, _WANTED_RUNS, USUAL_RUNS))
     ensemble = simulate_within(seconds, process, times, runs=most, **arguments)
     if ensemble is None or ensemble.runs < _FEWEST_RUNS:
         return None
-    return Timed(ensemble, time.perf_counter() - start)
+    return Timed(ensemble, working_time() - start)
 
 
 def affordable_ensemble(
@@ -50,18 +50,20 @@ def affordable_ensemble(
 ) -> Timed:
     """An exact ensemble within about `seconds`, which ends early if it must."""
     jumps = _expected_jumps(process, times, ode)
-    speed = _JUMPS_PER_SECOND * checked_threads(arguments["threads"])
-    allowed = seconds * speed / _WANTED_RUNS
-    horizon = times[-1] if jumps[-1] <= allowed else _time_of(allowed, jumps, times)
-    for share in (1, 0.3, 0.3):
+    allowed = jumps[-1]
+    if allowed > _PILOT_JUMPS:
+        pilot = [0, _time_of(_PILOT_JUMPS, jumps, times)]
+        timed = timed_ensemble(process, np.array(pilot), None, _PILOT_SHARE * seconds, **arguments)
+        runs_in_time = timed.ensemble.runs * seconds / timed.seconds if timed else _FEWEST_RUNS
+        allowed = min(allowed, _PILOT_JUMPS * runs_in_time / _WANTED_RUNS)
+    horizon = times[-1] if allowed == jumps[-1] else _time_of(allowed, jumps, times)
+    # The ODE can be far off, as where runs take a path that it does not.
+    for share in (1 - _PILOT_SHARE, 0.3, 0.3):
         if timed := timed_ensemble(
             process, _until(horizon, times), None, share * seconds, **arguments
         ):
             return timed
-        allowed = min(allowed, jumps[-1]) / _SHORTENING
-        horizon = (
-            min(horizon / 2, _time_of(allowed, jumps, times)) if allowed else horizon / _SHORTENING
-        )
+        horizon /= _SHORTENING
     raise LimitError(
         f"{process.label}: not even {_FEWEST_RUNS} short exact runs ended within {seconds:.3g} s. "
         "Choose a smaller molecules_per_unit (--molecules-per-unit) or an earlier time, or give "

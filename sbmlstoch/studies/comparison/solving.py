@@ -1,6 +1,5 @@
 """Each solver's turn in a comparison."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from sbmlstoch.arguments import (
 from sbmlstoch.display import counted
 from sbmlstoch.errors import Error, LimitError
 from sbmlstoch.master.transient import evolve
+from sbmlstoch.native.kernels import working_time
 from sbmlstoch.ode.solve import solve_ode
 from sbmlstoch.paths.methods import Method
 from sbmlstoch.process.process import JumpProcess
@@ -37,7 +37,7 @@ class Solving:
         self.regridded = False
 
     def master(self, tol: float, seconds: float, memory: float) -> DistributionCourse | None:
-        start, solution = time.perf_counter(), None
+        start, solution = working_time(), None
         try:
             solution = evolve(
                 self.process,
@@ -62,7 +62,7 @@ class Solving:
             )
         except Error as refusal:
             self.notes.append(f"The master equation is left out. {refusal}")
-        self.seconds[MASTER] = time.perf_counter() - start
+        self.seconds[MASTER] = working_time() - start
         return solution
 
     def ode(self, seed: int) -> TimeCourse | None:
@@ -71,12 +71,12 @@ class Solving:
         rounded = replace(
             self.process, limit=replace(limit, initial={**limit.initial, **self.process.initial})
         )
-        start, course = time.perf_counter(), None
+        start, course = working_time(), None
         try:
             course = solve_ode(rounded, self.times, seed=seed)
         except Error as failure:
             self.notes.append(f"The ODE is left out. {failure}")
-        self.seconds[ODE] = time.perf_counter() - start
+        self.seconds[ODE] = working_time() - start
         return course
 
     def ensembles(
@@ -111,7 +111,7 @@ class Solving:
                 )
         if times[-1] < self.times[-1]:
             self.notes.append(
-                f"A run has so many jumps that the ensembles end at time {times[-1]:.4g} of "
+                f"A run takes so long that the ensembles end at time {times[-1]:.4g} of "
                 f"{self.times[-1]:g}. A smaller molecules_per_unit (--molecules-per-unit) or more "
                 "seconds (--seconds) takes them further."
             )
