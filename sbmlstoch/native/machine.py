@@ -1,6 +1,7 @@
 """LLVM's intermediate code to machine code for this processor."""
 
 import functools
+import weakref
 
 import llvmlite.binding as llvm
 
@@ -31,11 +32,18 @@ class MachineCode:
         features += "".join(f",-{name}" for name in without if f"+{name}" in features.split(","))
         machine = target.create_target_machine(cpu, features, opt=effort, jit=True)
         # A context of its own is freed with the code; the global one only grows.
-        module = llvm.parse_assembly(source, llvm.create_context())
+        module = llvm.parse_assembly(source, context := llvm.create_context())
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         if effort > 1:
             passes = llvm.create_pass_builder(machine, llvm.PipelineTuningOptions(effort))
             passes.getModulePassManager().run(module, passes)
-        self._engine = llvm.create_mcjit_compiler(module, machine)
-        self._engine.finalize_object()
-        self.address: int = self._engine.get_function_address("entry")
+        engine = llvm.create_mcjit_compiler(module, machine)
+        weakref.finalize(self, _free, engine, context).atexit = False
+        engine.finalize_object()
+        self.address: int = engine.get_function_address("entry")
+
+
+def _free(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
+    """In this order, which the garbage collector does not keep within a cycle."""
+    engine.close()
+    context.close()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 
 from sbmlstoch.arguments import checked_positive
-from sbmlstoch.errors import Error, listing, unknown
+from sbmlstoch.errors import Error, listing, unknown, warn
 from sbmlstoch.paths.engine import Engine, Job
 from sbmlstoch.process.process import JumpProcess
 
@@ -40,6 +40,12 @@ class Method:
                 raise Error(f"The method {self.name} takes no {name}; that is for {takers}.")
         return {name: checked_positive(name, v, _OPTION_LIMITS[name]) for name, v in given.items()}
 
+    def warn_of(self, process: JumpProcess, work: Mapping[str, int]) -> None:
+        """Give the cautions that these totals of the counters call for."""
+        for counter, caution in self.cautions.items():
+            if work[counter]:
+                warn(f"{process.label}: {caution.format(count=work[counter])}")
+
     def check_supports(self, process: JumpProcess, stops: bool) -> None:
         present = {
             "events": bool(process.events),
@@ -62,8 +68,8 @@ _CAUTIONS = {
         "the result near zero counts. Take a smaller step, or use post_leap or an exact method."
     ),
     "negative_rates": (
-        "a propensity was negative between whole counts {count:,} times, and was taken as 0. "
-        "Take a smaller step, or use post_leap or an exact method."
+        "a propensity was negative {count:,} times at counts that are not whole, and was taken "
+        "as 0. Use post_leap or an exact method, which also show whether its law is at fault."
     ),
 }
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Seed, checked_seed, checked_threads, checked_times, checked_whole
 from sbmlstoch.display import counted
-from sbmlstoch.errors import Error, LimitError, unknown, warn
+from sbmlstoch.errors import Error, LimitError, unknown
 from sbmlstoch.memory import free_memory
 from sbmlstoch.model.model import Model
 from sbmlstoch.paths.driver import gather
@@ -175,9 +175,7 @@ def _ensemble(gathering: Gathering, engine: Engine, keep: str, stop: str | None)
         return None
     method = METHODS[job.method]
     work = dict(zip(method.counters, sample.work.tolist(), strict=True))
-    for counter, caution in method.cautions.items():
-        if work[counter]:
-            warn(f"{job.process.label}: {caution.format(count=work[counter])}")
+    method.warn_of(job.process, work)
     settings = recorded(
         model=job.process.model.id,
         method=job.method,

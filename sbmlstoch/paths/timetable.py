@@ -18,12 +18,14 @@ from sbmlstoch.process.process import JumpProcess
 SWITCH = -1
 """In place of an event: a comparison with the time changes, and nothing is assigned."""
 _MOST_EVENTS = 64
+_ROUND_OFF = 1e-15  # a delay of 0.2 from time 0.1 has run out at the output time 0.3
 
 
 class Timetable(NamedTuple):
     """What is carried out when, in order. The last entry is at infinity."""
 
     times: Floats
+    """(entries, 2): the time, and the least output time that shows what happens then."""
     events: Integers
 
 
@@ -50,7 +52,9 @@ def timetable(process: JumpProcess, stop: Expression | None) -> Timetable | None
         return None
     entries += [(time, SWITCH) for time in [*switches, math.inf]]
     times, numbers = zip(*sorted(entries, key=lambda entry: entry[0]), strict=True)
-    return Timetable(np.array(times), np.array(numbers, np.int64))
+    exact = {*switches, *triggers}
+    shown = [time if time in exact else time * (1 - _ROUND_OFF) for time in times]
+    return Timetable(np.column_stack([times, shown]), np.array(numbers, np.int64))
 
 
 def _switching_times(process: JumpProcess, roots: Sequence[Expression]) -> list[float] | None:
@@ -74,7 +78,7 @@ def _rehearsed(process: JumpProcess, moments: Iterable[float]) -> list[tuple[flo
     """Play the events once by SBML's rules, with a marker in place of their assignments."""
     if not process.events:
         return []
-    markers = [Symbol(str(number)) for number in range(len(process.events))]
+    markers: list[Expression] = [Symbol(str(number)) for number in range(len(process.events))]
     marked = [
         replace(rule, updates=(Update("", ONE, marker),))
         for rule, marker in zip(process.events, markers, strict=True)

@@ -84,6 +84,11 @@ def test_order_and_edges_of_timed_events(simulate):
     assert (ensemble["X"] == [2, 2, 7, 7, 2]).all()
 
 
+def test_a_delay_runs_out_at_the_output_time_that_it_adds_up_to(simulate):
+    text = "species X = 0; r: => X; y; y = 0; e: at 0.2 after time >= 0.1: y = 1"
+    assert (simulate(text, [0.2999, 0.3], runs=5)["y"] == [0, 1]).all()
+
+
 def test_a_rate_that_switches_at_given_times(simulate):
     text = "species X = 0; r: => X; piecewise(1e6, time >= 1 && time < 1.000005, 0)"
     ensemble = simulate(text, [1, 9])

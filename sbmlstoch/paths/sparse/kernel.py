@@ -105,16 +105,16 @@ def _run(
     output = steps = trials = ready = 0
     batch = 1
     review, stopped = min(REVIEW_STEPS, max_steps), math.inf
-    entry, status, total = _restart(network, menu, state, time, np.int64(0))
+    entry, status, total = _restart(network, menu, state, time, 0)
     while status == ENDED:
         arrival = time + exponential(stream) / total
-        due = network.agenda_times[entry]
+        due, shown = network.agenda_times[entry, 0], network.agenda_times[entry, 1]
         if network.stop != ABSENT and compute_one(menu, network.stop, time, values) != 0:
-            stopped, arrival, due = time, math.inf, math.inf
+            stopped, arrival, shown = time, math.inf, math.inf
         elif not total < math.inf:
             status = BAD_STATE
             break
-        while output < len(times) and times[output] < min(arrival, due):
+        while output < len(times) and times[output] < min(arrival, shown):
             for place in range(records.shape[1]):
                 records[output, place] = values[place]
             output += 1
@@ -237,7 +237,7 @@ def _restart(
 
     Returns the next entry of the agenda, the status, and the total as `_renew` does.
     """
-    while network.agenda_times[entry] <= time:
+    while network.agenda_times[entry, 0] <= time:
         event = network.agenda[entry]
         if event != SWITCH and not _assign(network, menu, state, time, event):
             return entry, event, math.nan

@@ -21,8 +21,9 @@ class Field(NamedTuple):
     def change(self, word: Value) -> Value:
         # In a float of this size, the lowest bit of the field is worth 1.
         size = 2.0 ** (WORD_BITS - self.shift)
-        own = word & (2**self.bits - 1 << self.shift)
-        return (own | bits_of(size)).recast() - (size - self.least)
+        own: Value = word & (2**self.bits - 1 << self.shift)
+        change: Value = (own | bits_of(size)).recast() - (size - self.least)
+        return change
 
 
 class Word(NamedTuple):

@@ -132,7 +132,7 @@ class DirectMethod(Kernel):
         function, stop = self.function, self.shape.stop
         arrival, due = self.arrival[lane], self._due(lane)
         valid = arrival.equals(arrival)
-        until = _least(arrival, due)
+        until = _least(arrival, self._due(lane, shown=True))
         if stop is not None:
             stops = self.emitter(lane)(stop).as_truth()
             with function.when(stops):
@@ -180,11 +180,11 @@ class DirectMethod(Kernel):
         self.horizon[lane] = _least(self.times[self.output[lane]], self._due(lane))
         self.alarm.set(_least(self.alarm.get(), self.origin[lane] + self.review[lane]))
 
-    def _due(self, lane: Value) -> Value:
-        """The time of the lane's next entry in the agenda."""
+    def _due(self, lane: Value, shown: bool = False) -> Value:
+        """The time of the lane's next entry in the agenda, or the first to show its effect."""
         if not self.shape.timed:
             return self.function.constant(math.inf)
-        return self.agenda_times[self.entry[lane]]
+        return self.agenda_times[2 * self.entry[lane] + shown]
 
     def _steps(self, lane: Value) -> Value:
         return self.sweeps.get() - self.origin[lane]

@@ -72,7 +72,8 @@ class Group:
         """The sums of the leading propensities, and the total: NaN where the state is not valid."""
         shape, emit = self.kernel.shape, self.kernel.emitter(self.first, self.lanes)
         total = self.kernel.function.constant(0, lanes=self.lanes)
-        sums, faults = [], []
+        sums: list[Value] = []
+        faults = []
         for rate in shape.rates:
             factor, rest = emit(rate.factor), emit(rate.rest).as_float()
             # The first term is added to 0 all the same, lest the total be -0.
