@@ -12,7 +12,7 @@ from sbmlstoch.arguments import Floats, checked_positive
 from sbmlstoch.display import Block, Bullets, Heading, Table, counted, spaced_indices
 from sbmlstoch.errors import unknown
 from sbmlstoch.model.model import Model
-from sbmlstoch.results.distribution_plots import MOST_PANELS, bin_edges
+from sbmlstoch.results.distribution_plots import bin_edges
 from sbmlstoch.results.result import Result, Settings, plain
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
+_MOST_PANELS = 12
 _COLUMNS = ("parameter", "estimate", "standard error", "95% low", "95% high")
 _METHODS = {
     "ode": "least squares on the ODE",
@@ -89,7 +90,7 @@ class Fit(Result):
         for id in set(ids).difference(self.ids):
             raise unknown("observed variable", id, self.ids, self.model.label)
         chosen = [panel for panel in self._panels if not ids or panel.id in ids]
-        shown = [chosen[index] for index in spaced_indices(len(chosen), MOST_PANELS)]
+        shown = [chosen[index] for index in spaced_indices(len(chosen), _MOST_PANELS)]
         figure, axes = plotting.panels(len(shown))
         for panel, plot in zip(shown, axes, strict=True):
             (_draw_course if panel.time is None else _draw_counts)(plot, panel)

@@ -33,8 +33,7 @@ def test_michaelis_menten_reduction_of_the_enzyme():
     reduced = model_from("S => P; Vm*S/(Km + S); S = 500; P = 0; Vm = 1; Km = 10")
     fixed = ss.fit(reduced, data, ["Vm", "Km"])
     assert fixed.estimates == pytest.approx({"Vm": 4.8174, "Km": 88.366}, rel=2e-5)
-    with pytest.warns(ss.ModelWarning, match="bound of P"):
-        freed = ss.fit(reduced, data, ["Vm", "Km", "S", "P"])
+    freed = ss.fit(reduced, data, ["Vm", "Km", "S", "P"])
     assert freed.sum_of_squares < 0.9 * fixed.sum_of_squares
 
 

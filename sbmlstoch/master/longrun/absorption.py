@@ -48,7 +48,7 @@ class Absorption:
 
     def log_mean_time(self, wanted: Mask) -> float:
         """The log of the mean time to enter a class, among the paths that enter a wanted one."""
-        # Started again from the time spent in each state, the chain weights each path by its length.
+        # Started again from the time spent in each state, the chain weights paths by their length.
         again = self.occupation.times(self.log_times[self.snapshot.transient])
         return log_total(self._log_inflows(again)[wanted]) - log_total(self.log_weights[wanted])
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _LEAF = 12
+_LARGEST_BLOCK = 256
+"""A longer separator is cut into several blocks, so that Ctrl-C is heard between them."""
 _HUB_NEIGHBOURS = 200
 
 
@@ -91,8 +93,9 @@ def _split(
                 order[near], order[far] = order[far], order[near]
             parts.append((low, left))
             parts.append((left, start))
-        if start < high:
-            spans[count, 0], spans[count, 1], spans[count, 2] = low, start, high
+        for end in range(high, start, -_LARGEST_BLOCK):
+            spans[count, 0], spans[count, 2] = low, end
+            spans[count, 1] = max(start, end - _LARGEST_BLOCK)
             count += 1
     return count
 

@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.chain import Chain
-from sbmlstoch.model.evaluation import evaluator
-from sbmlstoch.model.expression import Symbol, apply, product, symbols_in
+from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.longrun.structure import touched_by_events
+from sbmlstoch.master.states import in_each_state
+from sbmlstoch.model.expression import Symbol, apply, product
+from sbmlstoch.native.programs import compile_all
 
-_PROBES, _FARTHEST_PROBE = 200, 1e10
+_FEWEST_PROBES, _MOST_PROBES, _FARTHEST_PROBE = 20, 200, 1e10
 _INFINITELY_FAR, _FOREVER = 1e14, 1e40
 _MOST_STEPS, _LARGEST_CHANGE = 500, 0.8
-_NUDGE = 1e-6
+_NUDGE, _A_GATHERING = 1e-6, 4
 
 
 class Outlook(NamedTuple):
@@ -32,17 +35,16 @@ class Outlook(NamedTuple):
 
 
 class Drift:
-    def __init__(self, chain: Chain) -> None:
-        self._named, self._changes = chain.named, chain.jumps.astype(float)
+    def __init__(self, chain: Chain, limits: Limits) -> None:
+        self._limits = limits
+        self._moment, self._changes = chain.moment, chain.jumps.astype(float)
         # A rate fades with its last reactants, so that no count turns negative.
-        self._rates = [
+        rates = [
             product([c.limit, *(apply("min", Symbol(id) / n, 1) for id, n in c.needs.items())])
             for c in chain.channels
         ]
-        events = chain.process.events
-        touched = {update.variable for event in events for update in event.updates}
-        touched.update(symbols_in(*(event.trigger for event in events)))
-        self._free = np.array([id not in touched for id in chain.variables], bool)
+        self._program = compile_all(tuple(rates), chain.layout)
+        self._free = ~touched_by_events(chain)
 
     def destination(self, state: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Where a state drifts, and the counts that diverge with no event to stop them."""
@@ -51,12 +53,18 @@ class Drift:
 
     def outlook(self, state: Floats, live: NDArray[np.bool_]) -> Outlook:
         """Probe the counts that the jumps of the `live` channels can lead to from this state."""
-        changes = self._changes * live[:, None]
-        if not changes.any():
+        if not self._changes[live].any():
             return Outlook(np.empty((0, len(state))), np.empty((0, len(state))), True)
-        probes = _probes(state, changes[changes.any(axis=1)])
-        ends, isolated = self._flow(probes, changes)
+        while True:  # a channel may come to life only far away
+            probes = _probes(state, self._changes[live])
+            if not (woken := (self._rates_at(probes) > 0).any(axis=0) & ~live).any():
+                break
+            live = live | woken
+        ends, isolated = self._flow(probes, self._changes * live[:, None])
         carried_off = (ends[:, self._free] > _INFINITELY_FAR).any(axis=1)
+        # Where a law jumps, probes gather at a point that no Jacobian shows.
+        moved = ~_alike(probes, ends) & (ends.max(axis=1) < _INFINITELY_FAR)
+        isolated |= moved & (_alike(ends[:, None], ends[moved]).sum(axis=1) >= _A_GATHERING)
         escapes = probes[carried_off]
         escapes = escapes[np.argsort(np.abs(escapes - state).sum(axis=1))]
         confined = (isolated | (ends.max(axis=1) < 1e-3 * _FARTHEST_PROBE)).all()
@@ -65,9 +73,12 @@ class Drift:
     def _flow(self, probes: Floats, changes: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Where each probe ends, and whether that is an isolated fixed point."""
         own, link = _independent(changes)
+        self._limits.check_memory(32 * len(probes) * len(own) * sum(changes.shape))
         points, steps = probes.copy(), np.full(len(probes), np.nan)
         at_rest, moving = np.zeros(len(probes), bool), np.arange(len(probes))
+        previous = np.zeros_like(probes)
         for _ in range(_MOST_STEPS):
+            self._limits.check_time()
             here = points[moving]
             drift, slopes = self._linearized(here, changes[:, own], own, link)
             speed = np.abs(drift @ link / (here + 1)).max(axis=1, initial=1 / _FOREVER)
@@ -78,13 +89,19 @@ class Drift:
             taken = faithful & (change < _LARGEST_CHANGE) & (here + move > -1e-3).all(axis=1)
             points[moving[taken]] = np.maximum(here + move, 0)[taken]
             growth = np.clip(0.4 * _LARGEST_CHANGE / (change + 1e-9), 0.4, 10)
-            steps[moving] = step * np.where(taken, growth, 0.25)
+            turned = ((move * previous[moving] / (here + 1) ** 2).sum(axis=1) < 0) & (change > 1e-5)
+            steps[moving] = step * np.where(taken & ~turned, growth, 0.25)
+            previous[moving[taken]] = move[taken]
             at_rest[moving[taken]] = change[taken] < 1e-9
             going = (steps[moving] < _FOREVER) & (points[moving].max(axis=1) <= _INFINITELY_FAR)
             if not (moving := moving[going & np.isfinite(drift).all(axis=1)]).size:
                 break
         _, slopes = self._linearized(points, changes[:, own], own, link)
         return points, at_rest & _regular(slopes)
+
+    def _rates_at(self, points: Floats) -> Floats:
+        moment = self._moment
+        return in_each_state(self._program, moment.time, moment.values, points)
 
     def _linearized(
         self, points: Floats, changes: Floats, own: Integers, link: Floats
@@ -93,24 +110,24 @@ class Drift:
         nudges = _NUDGE * (points[:, own] + 1e-3)
         near = points[:, None] + nudges[:, :, None] * link
         stencil = np.concatenate([points[:, None], near], axis=1)
-        value_of = evaluator(self._named(stencil.swapaxes(0, 1)))
-        rates = np.empty((*stencil.shape[:2], len(self._rates)))
-        for channel, rate in enumerate(self._rates):
-            rates[..., channel] = value_of(rate)
+        rates = self._rates_at(stencil.reshape(-1, len(link.T))).reshape(*stencil.shape[:2], -1)
         with np.errstate(all="ignore"):
-            slopes = (rates[:, 1:] - rates[:, :1]) / nudges[:, :, None] @ changes
+            # What is absent stays so, however fast it would grow.
+            differences = np.where(rates[:, :1] > 0, rates[:, 1:] - rates[:, :1], 0)
+            slopes = differences / nudges[:, :, None] @ changes
             return np.maximum(rates[:, 0], 0) @ changes, slopes.transpose(0, 2, 1)
 
 
 def _probes(state: Floats, jumps: Floats) -> Floats:
     """Points at all distances, each reached by random multiples of the jumps."""
     random = np.random.default_rng(0)
-    points = np.tile(state, (_PROBES, 1))
-    reach = np.geomspace(1, _FARTHEST_PROBE, _PROBES)
+    count = int(np.clip(4000 // len(state), _FEWEST_PROBES, _MOST_PROBES))
+    points = np.tile(state, (count, 1))
+    reach = np.geomspace(1, _FARTHEST_PROBE, count)
     for _ in range(3 * len(jumps)):
-        chosen = jumps[random.integers(len(jumps), size=_PROBES)]
+        chosen = jumps[random.integers(len(jumps), size=count)]
         room = np.where(chosen < 0, points / np.maximum(-chosen, 1), np.inf).min(axis=1)
-        points += chosen * (np.minimum(room, reach) * random.random(_PROBES) ** 2)[:, None]
+        points += chosen * (np.minimum(room, reach) * random.random(count) ** 2)[:, None]
     return points
 
 
@@ -139,10 +156,14 @@ def _regular(matrices: Floats) -> NDArray[np.bool_]:
     return np.asarray(np.linalg.matrix_rank(scaled, rtol=1e-10) == matrices.shape[1])
 
 
+def _alike(first: Floats, second: Floats) -> NDArray[np.bool_]:
+    """Whether points differ by less than the noise of their counts."""
+    return np.asarray((np.abs(np.sqrt(np.abs(first)) - np.sqrt(np.abs(second))) < 0.5).all(axis=-1))
+
+
 def _distinct(points: Floats) -> Floats:
-    """One of each group of points that differ by less than the noise of their counts."""
     kept: list[Floats] = []
     for point in points:
-        if not any((np.abs(np.sqrt(point) - np.sqrt(other)) < 0.5).all() for other in kept):
+        if not any(_alike(point, other) for other in kept):
             kept.append(point)
     return np.array(kept).reshape(len(kept), points.shape[1])

@@ -92,16 +92,22 @@ class Elimination:
 
     def solve(self, logs: Floats, *, left: bool) -> Floats:
         """From log b to log x, with x (I - jumps) = b on the left, or else (I - jumps) x = b."""
-        shift = 0.0 if self._logarithmic or np.isneginf(logs).all() else logs.max()
-        vector = logs[self._order] if self._logarithmic else np.exp(logs[self._order] - shift)
-        starts, outgoing, incoming, pivots = self._factors
-        forward, backward = (outgoing, incoming) if left else (incoming, outgoing)
-        _substitute(
-            self._blocks, starts, forward, backward, pivots, vector, left, self._logarithmic
-        )
-        solution = np.empty_like(vector)
+        if self._logarithmic:
+            return self._substituted(logs, left)
+        shift = 0.0 if np.isneginf(logs).all() else logs.max()
         with np.errstate(divide="ignore", invalid="ignore"):
-            solution[self._order] = vector if self._logarithmic else np.log(vector) + shift
+            return np.asarray(np.log(self._substituted(np.exp(logs - shift), left)) + shift)
+
+    def solve_signed(self, given: Floats) -> Floats:
+        """x with x (I - jumps) = `given`, of any signs. The factors must not be logarithmic."""
+        return self._substituted(given, left=True)
+
+    def _substituted(self, given: Floats, left: bool) -> Floats:
+        starts, outgoing, incoming, pivots = self._factors
+        passes = (outgoing, incoming) if left else (incoming, outgoing)
+        vector, solution = given[self._order], np.empty_like(given)
+        _substitute(self._blocks, starts, *passes, pivots, vector, left, self._logarithmic)
+        solution[self._order] = vector
         return solution
 
     def _entries(self, jumps: "csr_array", exits: Floats) -> _Entries:

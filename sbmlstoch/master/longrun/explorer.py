@@ -9,6 +9,7 @@ from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import LimitError
 from sbmlstoch.master.longrun import moves
 from sbmlstoch.master.longrun.moves import BEST, TAKEN, Costs, Detours, Search
+from sbmlstoch.master.longrun.structure import touched_by_events
 from sbmlstoch.master.space import StateSpace
 from sbmlstoch.master.states import StateTable, Table, lengthened
 from sbmlstoch.model.evaluation import evaluate
@@ -41,10 +42,12 @@ class Explorer:
             np.empty((0, self._width)),
         )
         self._wanted, self._landing = np.empty(self._width + 1), np.empty(self._width)
+        self._touched = touched_by_events(space.chain).astype(float)
         self._random = np.random.default_rng(0)
 
     def walk(self, state: Floats, homes: StateTable) -> Walk:
         """Follow the jump chain from a state until it meets one of the `homes`."""
+        self._space.limits.check_memory(2 * 8 * LEGS * _STEPS_A_LEG * self._width)
         path, draws = (
             np.empty((LEGS * _STEPS_A_LEG + 1, self._width)),
             np.empty(LEGS * _STEPS_A_LEG),
@@ -65,7 +68,7 @@ class Explorer:
         return Walk(path[: step + 1], status != moves.PAUSED, sums[:, :-1], sums[:, -1].sum())
 
     def route_to(self, state: Floats, goal: Floats, weights: Floats) -> Floats:
-        """States that lead from one to as near to `goal` as can be found, by a weighted distance."""
+        """States that lead from one to the nearest to `goal` that is found, by these weights."""
         metric = np.diag(weights.astype(float))[weights > 0]
         costs = Costs(np.array([goal], float), np.zeros(1), np.ones(1), metric, 0)
         return self._route(state, costs, float(np.linalg.norm(metric @ (state - goal))))
@@ -120,7 +123,9 @@ class Explorer:
 
     @property
     def _detours(self) -> Detours:
-        return Detours(self._detour_keys.arrays, self._detour_ends, self._wanted, self._landing)
+        return Detours(
+            self._touched, self._detour_keys.arrays, self._detour_ends, self._wanted, self._landing
+        )
 
     def _attend(self, status: int) -> None:
         self._space.limits.check_time()

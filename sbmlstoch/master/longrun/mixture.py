@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.errors import Error, LimitError, listing
+from sbmlstoch.errors import Error, listing
 from sbmlstoch.master.longrun.absorption import Absorption
 from sbmlstoch.master.longrun.classes import NO_CLASS, Snapshot
 from sbmlstoch.master.longrun.laws import TruncatedLaw, closed_laws

@@ -18,8 +18,10 @@ WAITING, TAKEN, BEST, BEST_AT = range(4)
 class Detours(NamedTuple):
     """The ends of the jumps that trigger events, as far as the caller has worked them out."""
 
+    touched: Floats
+    """1 for each variable that events read or set, and else 0."""
     keys: Table
-    """Each row is a state followed by a channel."""
+    """Each row is a state, with 0 for what is not touched, followed by a channel."""
     ends: Floats
     wanted: Floats
     """After DETOUR, the key that was missing."""
@@ -154,12 +156,15 @@ def _jump(rules: Rules, detours: Detours, channel: int, end: Floats) -> bool:
     """Where a channel leads from the state of `_rates_in`. False if a detour is missing."""
     count = len(rules.starts) - 1
     if len(rules.here) > count and rules.here[count + channel]:
-        _copy(rules.values, detours.wanted)
+        for column in range(len(end)):
+            detours.wanted[column] = rules.values[column] * detours.touched[column]
         detours.wanted[-1] = channel
         index = locate(detours.keys, detours.wanted)[0]
         if index == ABSENT:
             return False
-        _copy(detours.ends[index], end)
+        for column in range(len(end)):
+            untouched = rules.values[column] - detours.wanted[column]
+            end[column] = detours.ends[index, column] + untouched
         return True
     _copy(rules.values, end)
     for entry in range(rules.starts[channel], rules.starts[channel + 1]):

@@ -1,5 +1,7 @@
 """What the jumps and the rate laws tell about the reachable states, without visiting them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sbmlstoch.arguments import Floats
@@ -24,6 +26,14 @@ def time_dependence(chain: Chain) -> str:
     return f"time enters {'events' if len(late) > 1 else 'event'} {listing(late)}"
 
 
+def touched_by_events(chain: Chain) -> Mask:
+    """The variables that events read or set."""
+    events = chain.process.events
+    touched = {update.variable for event in events for update in event.updates}
+    touched.update(symbols_in(*(part for event in events for part in event.expressions())))
+    return np.array([id in touched for id in chain.variables], bool)
+
+
 def is_bounded(chain: Chain) -> bool:
     """Whether no jump raises some positive weighting of the counts, so that they stay finite."""
     from scipy.optimize import linprog
@@ -39,24 +49,24 @@ def valid_states(chain: Chain, states: Floats) -> Mask:
     return np.asarray((rates >= 0).all(axis=1) & np.isfinite(rates.sum(axis=1)))
 
 
-def siphons(chain: Chain, state: Floats) -> list[Mask]:
+def siphons(chain: Chain, state: Floats) -> Iterator[Mask]:
     """Smallest sets of species that nothing makes again once all of them are gone.
 
     To empty one is the usual way to leave a class for good, and it may be too rare to be seen.
-    There is at most one for each species that is present.
+    There is at most one for each species.
     """
     counted = np.arange(len(state)) < len(chain.process.species)
     largest = _largest_siphon(chain, state, counted)
-    found: dict[bytes, Mask] = {}
+    found: set[bytes] = set()
     for species in np.flatnonzero(largest):
         siphon = largest
         for other in np.flatnonzero(largest):
             if other != species and siphon[other]:
                 smaller = _largest_siphon(chain, state, siphon & (np.arange(len(state)) != other))
                 siphon = smaller if smaller[species] else siphon
-        if state[siphon].any():
-            found[siphon.tobytes()] = siphon
-    return list(found.values())
+        if state[siphon].any() and siphon.tobytes() not in found:
+            found.add(siphon.tobytes())
+            yield siphon
 
 
 def _largest_siphon(chain: Chain, state: Floats, within: Mask) -> Mask:

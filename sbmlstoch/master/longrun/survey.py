@@ -7,6 +7,7 @@ either comes home or shows a new mode, a new class, or an escape. Routes and wal
 states, whose graph then tells which of these places lead to which.
 """
 
+import functools
 from collections.abc import Callable
 from itertools import compress
 
@@ -63,10 +64,14 @@ class Survey:
         """The longest time that a scout took to come home."""
         self.confined = True
         """Whether the drift has brought back all that was far away."""
-        self._drift, self._scouted = Drift(chain), set[int]()
+        self._scouted: set[int] = set()
         self._homes = StateTable(len(chain.variables))
         if not self._add_closure(0):
             self.follow(0)
+
+    @functools.cached_property
+    def _drift(self) -> Drift:
+        return Drift(self.chain, self.space.limits)
 
     def snapshot(self) -> Snapshot:
         """The set as it is, once every class in it that could have more states has been scouted."""

@@ -34,7 +34,7 @@ class Spreading:
 
 
 def log_outflows(snapshot: Snapshot, log_times: Floats) -> Floats:
-    """The log of what leaves by each jump of the boundary, from the log of the time in each state."""
+    """The log of what leaves by each jump of the boundary, given the time in each state."""
     sources, _, rates = snapshot.boundary
     return np.asarray(log_times[sources] + log(rates))
 

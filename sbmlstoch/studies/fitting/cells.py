@@ -108,7 +108,7 @@ class Likelihood:
             )
             gradient += group.counts @ slopes[: len(group.counts)]
             rows.append(np.sqrt(group.counts.sum() * np.exp(own))[:, None] * slopes)
-        return gradient, np.linalg.qr(np.vstack(rows), mode="r")
+        return gradient, np.asarray(np.linalg.qr(np.vstack(rows), mode="r"))
 
     def panels(self, point: Floats) -> Iterator[Panel]:
         data, laws = self._data, self._solver.laws(self._process_at(point))

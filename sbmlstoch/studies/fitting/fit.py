@@ -66,7 +66,7 @@ def fit(
             observed species or variable, and one named `time` unless the counts are stationary.
             An empty cell is a missing value.
         parameters: The ids to fit, or a mapping from each to (low, high) or None. A value that
-            is not negative stays so unless `low` allows it, and a positive one moves on a log scale.
+            is not negative stays so unless `low` allows it. A positive one moves on a log scale.
         method: "ode" is least squares on the ODE. "cme" and "stationary" are maximum likelihood on
             the master equation, with a row for each cell. "auto" is "stationary" without a time
             column, "cme" for whole numbers with 20 rows or more a time, and else "ode".
@@ -171,8 +171,8 @@ def _most_likely(
             if str(error).startswith(process.label):
                 raise
             raise LimitError(
-                f"{process.label}: the likelihood needs {error}. Allow more memory, bound the "
-                "parameters, or fit the means with method='ode'."
+                f"{process.label}: the likelihood needs {error}. Allow more memory (--memory), "
+                "bound the parameters, or fit the means with method='ode'."
             ) from None
         panels = list(likelihood.panels(optimum.point))
     return _Outcome(unknowns, optimum, panels, len(data.rows), log_likelihood=best)

@@ -1,11 +1,12 @@
 """The master equation on a set of states that stays fixed while the parameters move.
 
-So the likelihood is smooth. No step subtracts, so the probability of an outlier has a small relative
-error however small it is.
+So the likelihood is smooth. No step subtracts, so the probability of an outlier has a small
+relative error however small it is.
 """
 
+import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -48,7 +49,7 @@ class Solver(Protocol):
         """The law at each time."""
 
     def cover(self, log_tol: float) -> None:
-        """Grow the set until the error is under this, for the process that the solver began with."""
+        """Grow the set until the error is under this, for the process that it was made for."""
 
     def include(self, route: Callable[[StateSpace, Explorer], None]) -> None:
         """Let `route` add states."""
@@ -85,10 +86,10 @@ class Uniformized:
         self._space.set_overhead(BYTES_PER_STATE + 16 * len(times), BYTES_PER_JUMP)
         self._explorer, self._times, self._depth = Explorer(self._space), times, 0.0
 
-    def cover(self, log_tol: float) -> None:
+    def cover(self, log_tol: float, most_products: float = math.inf) -> None:
         self._depth = 5 - log_tol
         while True:
-            log_times = log(self._march(self._space, _MOST_PRODUCTS)[1])
+            log_times = log(self._march(self._space, most_products)[1])
             snapshot = Snapshot(self._space)
             log_excess = log_outflows(snapshot, log_times) - log_tol
             if log_total(log_excess) <= 0:
@@ -149,22 +150,20 @@ class Adaptive:
         return [Law(law, log(law.probabilities), least) for law in course.distributions]
 
 
-def solver_for(
-    process: JumpProcess, times: Sequence[float] | Floats, memory: float, log_tol: float
-) -> Solver:
+def solver_for(process: JumpProcess, times: Floats, memory: float, log_tol: float) -> Solver:
     """A solver whose set is large enough for this process."""
-    grid, chain = np.asarray(times), Chain(process)
+    if np.isinf(times[0]):
+        stationary = Stationary(process, memory)
+        stationary.cover(log_tol)
+        return stationary
+    chain = Chain(process)
     chain.start()
-    solver: Solver
-    if np.isinf(grid[0]):
-        solver = Stationary(process, memory)
-    else:
-        solver = Uniformized(process, grid, memory) if chain.autonomous else Adaptive(grid, memory)
-    try:
-        solver.cover(log_tol)
-    except TooStiff:
-        return Adaptive(grid, memory)
-    return solver
+    if chain.autonomous:
+        with contextlib.suppress(TooStiff):
+            uniformized = Uniformized(process, times, memory)
+            uniformized.cover(log_tol, _MOST_PRODUCTS)
+            return uniformized
+    return Adaptive(times, memory)
 
 
 def _law(chain: Chain, states: Floats, logs: Floats, time: float) -> Law:

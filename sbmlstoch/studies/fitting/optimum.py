@@ -68,7 +68,7 @@ def covariance_of(optimum: Optimum, variance: float) -> Floats:
 
 def cautions(unknowns: Sequence[Unknown], optimum: Optimum, covariance: Floats) -> list[str]:
     errors, effects = np.sqrt(np.diag(covariance)), np.linalg.norm(optimum.sensitivity, axis=0)
-    idle, tangled, vague, pinned = [], [], [], []
+    idle, tangled, vague, pinned = (list[str]() for _ in range(4))
     for unknown, x, error, effect in zip(unknowns, optimum.point, errors, effects, strict=True):
         if min(abs(x - limit) for limit in unknown.limits) < 1e-5:
             pinned.append(unknown.id)

@@ -55,7 +55,7 @@ class Scoring:
 
     def _step_in_counts(self, point: Floats, best: float) -> tuple[Floats, float, bool] | None:
         """Move one initial count by growing steps for as long as that helps."""
-        for index in np.flatnonzero(~self._smooth):
+        for index in np.flatnonzero(~self._smooth).tolist():
             low, high = self._unknowns[index].limits
             for step in (1, -1):
                 found = None

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -114,13 +115,13 @@ def _unknown(
             raise Error(
                 f"{model.label}: {id!r} has no value to start from. Set one, or give bounds."
             )
-        guess = math.sqrt(low) * math.sqrt(high) if 0 < low < high < math.inf else np.mean(ends)
+        guess = math.sqrt(low) * math.sqrt(high) if 0 < low < high < math.inf else fmean(ends)
         if not math.isnan(current):
             warn(f"{model.label}: {id} = {current:g} is outside its bounds; starting at {guess:g}.")
     if guess > 0 and low >= 0:
-        return Unknown(id, float(guess), low, high, None)
+        return Unknown(id, guess, low, high, None)
     fallback = typical if isinstance(model.variables[id], Species) else 1.0
-    return Unknown(id, float(guess), low, high, abs(guess) or min(fallback, (high - low) / 2))
+    return Unknown(id, guess, low, high, abs(guess) or min(fallback, (high - low) / 2))
 
 
 def _checked_bounds(id: str, bounds: object) -> tuple[float | None, float]:
