@@ -73,8 +73,8 @@ class Delays:
 
     def _past(self, id: str, when: Expression) -> Symbol:
         if when not in self.moments:
-            ends = (Symbol(f"#{end} {len(self.moments)}") for end in ("since", "until"))
-            self.moments[when] = Moment(when, *ends)
+            since, until = (Symbol(f"#{end} {len(self.moments)}") for end in ("since", "until"))
+            self.moments[when] = Moment(when, since, until)
         symbol = self.moments[when].symbols.setdefault(id, Symbol(f"#past {len(self._origins)}"))
         self._origins[symbol] = id, when
         return symbol

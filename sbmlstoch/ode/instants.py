@@ -1,5 +1,6 @@
 """What happens while time stands still: events, and the values that follow from the others."""
 
+import functools
 import html
 import re
 from collections.abc import Callable
@@ -74,7 +75,7 @@ class Instants:
             self._settle(time)
             self._make_consistent(time, moved=False)
         self._settle(time)
-        return (before != after).nonzero()[0]
+        return np.flatnonzero(before != after)
 
     def _settle(self, time: float) -> None:
         system = self._system
@@ -145,7 +146,9 @@ class Instants:
         """Solve the algebraic rules together with the initial values that depend on them."""
         system, formulas = self._system, self._equations.initial_formulas
         equations = system.without_delays(self._equations)
-        starts = {Symbol(id): start for id, start in formulas.items() if id not in system.algebraic}
+        starts: dict[Expression, Expression] = {
+            Symbol(id): start for id, start in formulas.items() if id not in system.algebraic
+        }
         rules = list(
             map(substitution({**starts, **system.delays.present}), equations.algebraic_rules)
         )
@@ -162,20 +165,20 @@ class Instants:
 
         guess = np.array([known[id] for id in system.algebraic])
         root = self._root(0.0, lambda x: np.array([*map(at(x), rules)]), jacobian, guess, 0.0)
-        for symbol in (*starts, *map(Symbol, system.algebraic)):
+        for symbol in map(Symbol, {*formulas, *system.algebraic}):
             self.values[system.places[symbol.id]] = at(root)(starts.get(symbol, symbol))
 
     def _root(
         self, time: float, residual: Vector, jacobian: Vector, guess: Floats, floor: float
     ) -> Floats:
+        """A root from the guess or from a few others; if need be, only to within `floor`."""
+
+        def allowed(least: float, point: Floats) -> Floats:
+            return 0.01 * self._rtol * np.abs(point) + least + 1e-300
+
         for start in (guess, *(np.full(len(guess), value) for value in _GUESSES)):
             for least in (0.0, floor):
-                root = find_root(
-                    residual,
-                    jacobian,
-                    start,
-                    lambda x, least=least: 0.01 * self._rtol * np.abs(x) + least + 1e-300,
-                )
+                root = find_root(residual, jacobian, start, functools.partial(allowed, least))
                 if root is not None:
                     return root
         raise self._unsolvable(time)

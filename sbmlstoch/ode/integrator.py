@@ -41,7 +41,7 @@ class Integrator:
         function("SUNContext_Create", "ip")(0, ctypes.byref(self._context))
         self._cleanup.append(self._freeing("SUNContext_Free", self._context))
         function("SUNContext_ClearErrHandlers", "p")(self._context)
-        self.state, self.slopes, self._scratch = np.zeros((3, frame.size))
+        self.state, self.slopes, self._scratch = (np.zeros(frame.size) for _ in range(3))
         self._state, self._slopes, self._output = map(
             self._vector, (self.state, self.slopes, self._scratch)
         )

@@ -12,7 +12,12 @@ from typing import Any
 
 from sbmlstoch.errors import Error
 
-_TYPES = {"p": ctypes.c_void_p, "d": ctypes.c_double, "i": ctypes.c_int, "n": ctypes.c_ssize_t}
+_TYPES: dict[str, Any] = {
+    "p": ctypes.c_void_p,
+    "d": ctypes.c_double,
+    "i": ctypes.c_int,
+    "n": ctypes.c_ssize_t,
+}
 
 
 @functools.cache

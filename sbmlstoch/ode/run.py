@@ -34,6 +34,10 @@ _STEPS_BETWEEN_REVIEWS = 1000
 class Run:
     """Gives the stored values at increasing times, laid out as `system.layout`."""
 
+    stop: float
+    """Where the integrator must stop next."""
+    _is_at_stop: bool
+
     def __init__(
         self, equations: Equations, rtol: float, atol: float | None, seed: int, effort: Effort
     ) -> None:
@@ -53,7 +57,7 @@ class Run:
         self._equilibrated_at = self.time = 0.0
         """How far the integrator has come."""
         self._instants.begin()
-        self._status, self._is_stale = STEPPED, True
+        self._is_stale = True
         self._stop_here()
 
     @property

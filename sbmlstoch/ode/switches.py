@@ -19,6 +19,7 @@ from sbmlstoch.model.expression import (
     apply,
     choose,
     fold,
+    substitution,
     walk,
 )
 
@@ -108,12 +109,12 @@ class Switches:
         """Add a switch on the slope of each curved function of time, so no crossing is missed."""
         kinds, slopes = self._with_clocks(rates)
         slope_of = differentiation(slopes)
-        unlocked = {switch.mode: switch.live for switch in self.found}
+        unlocked = substitution({switch.mode: switch.live for switch in self.found})
         for switch in list(self.found):
             slope = slope_of(switch.gap) if _is_paced(switch.gap, kinds) else ZERO
             if _kind(slope, kinds) & _MOVING:
                 test = apply("gt", slope, 0)
-                self._switch(fold(test, lambda n, a: n.with_arguments(a), dict(unlocked)), test)
+                self._switch(unlocked(test), test)
 
     def landmarks(
         self, rates: Mapping[str, Expression], rows: Iterable[Expression]

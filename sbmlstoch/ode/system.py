@@ -43,7 +43,9 @@ class Jacobian:
     """Partial derivatives as a list of entries in the order of their columns, with the diagonal."""
 
     def __init__(self, partials: Sequence[dict[int, Expression]], layout: tuple[str, ...]) -> None:
-        entries = {(row, row): ZERO for row in range(len(partials))}
+        entries: dict[tuple[int, int], Expression] = {
+            (row, row): ZERO for row in range(len(partials))
+        }
         entries |= {(c, r): slope for r, row in enumerate(partials) for c, slope in row.items()}
         places = sorted(entries)
         self.size = len(partials)

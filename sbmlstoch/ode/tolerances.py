@@ -87,7 +87,7 @@ class Tolerances:
 def culprits_of(misses: Floats) -> Integers:
     """The variables whose errors, in tolerances, limit the step."""
     worst = np.argsort(misses)[-_MOST_CULPRITS:]
-    return worst[misses[worst] >= 0.1 * misses.max()]
+    return np.compress(misses[worst] >= 0.1 * misses.max(), worst)
 
 
 def round_off(
