@@ -10,6 +10,7 @@ import numpy as np
 from sbmlstoch.arguments import Floats
 from sbmlstoch.discrete.census import estimated_matrix
 from sbmlstoch.discrete.examples import LESLIE_MODELS
+from sbmlstoch.discrete.growth import growth_rate_of, log_stable_ages, period_of
 from sbmlstoch.discrete.inputs import Given, given_matrix, position
 from sbmlstoch.discrete.matrix_model import MatrixModel
 from sbmlstoch.display import Block, Heading, counted
@@ -73,7 +74,7 @@ class LeslieModel(MatrixModel):
     @functools.cached_property
     def growth_rate(self) -> float:
         """The factor by which the population grows in each step, in the long run."""
-        return _growth_rate(self.matrix)
+        return growth_rate_of(self.matrix)
 
     @property
     def doubling_time(self) -> float:
@@ -86,12 +87,7 @@ class LeslieModel(MatrixModel):
         """The shares of the classes that a step keeps; NaN if everyone is gone after some steps."""
         if not self.growth_rate:
             return np.full(len(self.states), np.nan)
-        room = self.growth_rate - _staying(self.matrix)
-        # A class that lasts as well as the whole grows outweighs all that are younger.
-        first = int(np.flatnonzero(room <= 0).max(initial=0))
-        with np.errstate(divide="ignore"):
-            ratios = np.log(np.diag(self.matrix, -1)[first:]) - np.log(room[first + 1 :])
-        logs = np.concatenate([np.full(first, -np.inf), [0], np.cumsum(ratios)])
+        logs = log_stable_ages(self.matrix, self.growth_rate)
         return np.asarray(np.exp(logs - np.logaddexp.reduce(logs)))
 
     def harvest(self, states: str | Iterable[str]) -> "Harvest":
@@ -117,13 +113,13 @@ class LeslieModel(MatrixModel):
             )
         if self.growth_rate <= 1 + _ROUND_OFF:
             return Harvest(self, rows, 1.0)
-        if (least := _growth_rate(_thinned(self.matrix, rows, 0))) > 1:
+        if (least := growth_rate_of(_thinned(self.matrix, rows, 0))) > 1:
             raise Error(
                 f"{self.name} still grows by {least:.6g} a step if all of class "
                 f"{listing(self.states[row] for row in rows)} is taken. Add a younger class."
             )
         spared = brentq(
-            lambda s: _growth_rate(_thinned(self.matrix, rows, s)) - 1,
+            lambda s: growth_rate_of(_thinned(self.matrix, rows, s)) - 1,
             0,
             1,
             xtol=1e-300,
@@ -156,8 +152,8 @@ class LeslieModel(MatrixModel):
         else:
             change, time = "doubles" if rate > 1 else "halves", math.log(2) / abs(math.log(rate))
             facts.append(f"The growth rate is {rate:.7g}: it {change} in {time:.6g} steps.")
-        if rate and (period := int(np.isclose(abs(self.eigenvalues), rate, 1e-9, 0).sum())) > 1:
-            facts.append(f"The shares of the classes need not settle: {period} eigenvalues tie.")
+        if (period := period_of(self.matrix)) > 1:
+            facts.append(f"Births recur every {period} steps, so the ages need not settle.")
         yield " ".join(facts)
         yield from self._tables()
 
@@ -184,30 +180,6 @@ class Harvest(LeslieModel):
     def _facts(self) -> dict[str, Any]:
         own = {"harvested": self.harvested, "spared": self.spared, "taken": self.taken}
         return own | super()._facts()
-
-
-def _staying(matrix: Floats) -> Floats:
-    """The diagonal, of which the first entry counts among the births."""
-    return np.append(0, np.diag(matrix)[1:])
-
-
-def _growth_rate(matrix: Floats) -> float:
-    """The largest eigenvalue, by bisection on the equation of Euler and Lotka.
-
-    At the rate r, the young of one newborn, each discounted by its time of birth, add up to 1.
-    Unlike a general eigenvalue solver, this keeps its accuracy for any number of classes.
-    """
-    staying = _staying(matrix)
-    with np.errstate(divide="ignore"):
-        births = np.log(matrix[0]) + np.append(0, np.cumsum(np.log(np.diag(matrix, -1))))
-    low, high = float(staying.max()), float(matrix.max()) * 3
-    if np.isinf(births).all():
-        return low
-    floor = low
-    while low < (rate := (low + high) / 2) < high:
-        young = np.logaddexp.reduce(births - np.cumsum(np.log(rate - staying)))
-        low, high = (rate, high) if young > 0 else (low, rate)
-    return low if low == floor else high
 
 
 def _thinned(matrix: Floats, rows: list[int], spared: float) -> Floats:

@@ -80,6 +80,9 @@ def _header(sheet: Sheet, rows: list[Row], start: int, width: int) -> tuple[list
     if len(worded) > 1 and worded[-2] + 1 == worded[-1] and _is_units(rows[worded[-1]]):
         units = worded.pop()
     if not worded:
+        # Nothing marks the start, so a row with numbers right above may be data and is kept.
+        while start and _continues(rows[start - 1], rows[start]):
+            start -= 1
         return [], start
     index = max(reversed(worded), key=lambda index: min(_filled(rows[index]), width))
     names = [" ".join(as_text(cell).split()) for cell in rows[index].cells]
@@ -94,6 +97,10 @@ def _header(sheet: Sheet, rows: list[Row], start: int, width: int) -> tuple[list
                 names[column] += f" ({as_text(unit).strip('()[]')})"
         index = units
     return names, index + 1
+
+
+def _continues(above: Row, below: Row) -> bool:
+    return above.number + 1 == below.number and any(map(is_number, above.cells))
 
 
 def _could_be_header(row: Row, width: int) -> bool:

@@ -109,7 +109,7 @@ def _names_column(table: Table) -> int | None:
     first = table.texts(0)
     others = table.columns[1:]
     marked = any(others) and _CORNER.fullmatch(table.columns[0]) and len(others) > 1
-    spare = len(others) == len(table) and _labels(first)
+    spare = len(others) == len(table) and (_labels(first) or set(first) == set(others))
     if spare or are_years(first) or (marked and (len(others) >= len(table) or _heads_list(table))):
         return 0
     return next((c for c in range(len(table.columns)) if _is_words(table, c)), None)

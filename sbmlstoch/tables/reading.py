@@ -81,8 +81,11 @@ def _columns_of(source: Any, name: str) -> list[tuple[object, Any]]:
 def _frame_columns(frame: Any) -> list[tuple[object, Any]]:
     """An index counts as a column, unless it only numbers the rows."""
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    columns = [(level.name, level) for level in levels if level.name or level.dtype.kind != "i"]
-    numbered = list(frame.columns) == list(range(frame.shape[1]))
+    labelled = frame.shape[0] == frame.shape[1] and set(frame.index) == set(frame.columns)
+    plain = list(range(frame.shape[1]))
+    labelled &= not list(frame.index) == list(frame.columns) == plain
+    numbered = not labelled and list(frame.columns) == plain
+    columns = [(x.name, x) for x in levels if x.name or x.dtype.kind != "i" or labelled]
     columns += [("" if numbered else title, column) for title, column in frame.items()]
     return [(title, column.to_numpy()) for title, column in columns]
 

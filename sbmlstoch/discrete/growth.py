@@ -1,0 +1,78 @@
+"""The leading eigenvalue of a Leslie matrix and its vector, from the life cycle.
+
+Unlike a general eigenvalue solver, this keeps its accuracy for any number of classes.
+"""
+
+import numpy as np
+
+from sbmlstoch.arguments import Floats, Integers
+
+
+def growth_rate_of(matrix: Floats) -> float:
+    """By bisection on the equation of Euler and Lotka: a newborn's discounted young are 1."""
+    floor = float(_staying(matrix).max())
+    if not len(_fertile(matrix)):
+        return floor
+    low, high = floor, min(3 * float(matrix.max()), np.finfo(float).max)
+    while low < (rate := low + (high - low) / 2) < high:
+        renews = _log_births(matrix, _log_cohort(matrix, rate, 0)) > np.log(rate)
+        low, high = (rate, high) if renews else (low, rate)
+    return floor if low == floor else high
+
+
+def log_stable_ages(matrix: Floats, rate: float) -> Floats:
+    """The logarithm of an eigenvector for the growth rate, which must not be 0."""
+    lasting = np.flatnonzero(_staying(matrix) >= rate)
+    if not len(lasting):
+        return _log_cohort(matrix, rate, 0)
+    # A class that lasts as well as the whole grows is the source of the stable population.
+    older = _log_cohort(matrix, rate, lasting[-1])
+    births = _log_births(matrix, older)
+    if np.isinf(births):
+        return older
+    # It has young, so no newborn lives to join it. Those that they can become are a model apart.
+    size = _reached(matrix)
+    younger = matrix[:size, :size]
+    if growth_rate_of(younger) >= rate * (1 - 1e-12):
+        return _padded(log_stable_ages(younger, growth_rate_of(younger)), len(matrix))
+    cohort = _log_cohort(younger, rate, 0)
+    newborn = births - np.log(rate - np.exp(_log_births(younger, cohort)))
+    return np.asarray(np.logaddexp(older, _padded(newborn + cohort, len(matrix))))
+
+
+def period_of(matrix: Floats) -> int:
+    """The greatest common divisor of the ages of giving birth; 1 if there are none."""
+    fertile = _fertile(matrix)
+    if not len(fertile) or _staying(matrix)[: fertile[-1] + 1].any():
+        return 1
+    return int(np.gcd.reduce(fertile + 1))
+
+
+def _staying(matrix: Floats) -> Floats:
+    """The diagonal, of which the first entry counts among the births."""
+    return np.append(0, np.diag(matrix)[1:])
+
+
+def _reached(matrix: Floats) -> int:
+    """How many classes a newborn can live through."""
+    return 1 + int(np.append(np.diag(matrix, -1), 0).argmin())
+
+
+def _fertile(matrix: Floats) -> Integers:
+    return np.flatnonzero(matrix[0, : _reached(matrix)])
+
+
+def _log_cohort(matrix: Floats, rate: float, first: int) -> Floats:
+    """The classes from `first` on, relative to it, in a population that grows at this rate."""
+    with np.errstate(divide="ignore"):
+        ratios = np.log(np.diag(matrix, -1)[first:]) - np.log(rate - np.diag(matrix)[first + 1 :])
+    return np.concatenate([np.full(first, -np.inf), [0], np.cumsum(ratios)])
+
+
+def _log_births(matrix: Floats, log_population: Floats) -> float:
+    with np.errstate(divide="ignore"):
+        return float(np.logaddexp.reduce(np.log(matrix[0]) + log_population))
+
+
+def _padded(logs: Floats, size: int) -> Floats:
+    return np.pad(logs, (0, size - len(logs)), constant_values=-np.inf)
