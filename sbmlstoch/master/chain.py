@@ -139,9 +139,9 @@ class Chain:
             self.jumps[channels, columns].astype(float),
         )
 
-    def targets(self, states: Floats, channels: Integers) -> Floats:
+    def targets(self, states: Floats, channels: NDArray[np.integer]) -> Floats:
         """Where each state goes by its channel, after any events that the jump triggers."""
-        landed = states + self.jumps[channels]
+        landed: Floats = states + self.jumps[channels]
         if not self.randomness.count_events:
             return landed
         now = self.moment._replace(queue=self.events.empty_queue)

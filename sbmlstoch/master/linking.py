@@ -10,7 +10,7 @@ from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.chain import Rules
 from sbmlstoch.master.states import ABSENT, Table, insert, locate
 from sbmlstoch.native.calls import compute_all
-from sbmlstoch.native.kernels import helper, lean
+from sbmlstoch.native.kernels import fused, lean
 
 Indices = NDArray[np.int32]
 
@@ -44,7 +44,7 @@ class Graph(NamedTuple):
     """Of the states that were too fast to admit: the flow to them, and their highest exit rate."""
 
 
-@helper
+@lean
 def visit(
     graph: Graph, rules: Rules, source: int, weight: float, threshold: float, ceiling: float
 ) -> int:
@@ -128,7 +128,7 @@ def visit_layers(graph: Graph, rules: Rules, search: Integers, most: int) -> int
     return DONE
 
 
-@helper
+@fused
 def _exit_rate(rules: Rules, rates: Floats) -> float:
     """Compute the rates of the state in `rules.values`. Their sum is NaN if one is negative."""
     compute_all(rules.address, rules.time, rules.values, rates)
@@ -139,7 +139,7 @@ def _exit_rate(rules: Rules, rates: Floats) -> float:
     return total if least >= 0 else math.nan
 
 
-@helper
+@fused
 def _jump(rules: Rules, channel: int, direction: float) -> None:
     for entry in range(rules.starts[channel], rules.starts[channel + 1]):
         rules.values[rules.columns[entry]] += direction * rules.steps[entry]

@@ -19,7 +19,7 @@ from sbmlstoch.master.longrun.elimination import bytes_of
 from sbmlstoch.master.schedule import Epoch
 from sbmlstoch.master.space import StateSpace, generator_matrix
 from sbmlstoch.master.windows import Attempt
-from sbmlstoch.native.kernels import helper, lean
+from sbmlstoch.native.kernels import fused, lean
 
 _COARSER = 10.0
 _LEAST_RELATIVE_TOLERANCE = 2.3e-14
@@ -118,7 +118,7 @@ class _Equation:
         change, carry = -self._outflow * probabilities, np.zeros(len(probabilities))
         flows = self._jump_rates * probabilities[self._sources]
         _move(self._sources, self._targets, flows, change, carry)
-        return change + carry
+        return np.asarray(change + carry)
 
     def _generator(self, time: float, _: Floats) -> csc_array:
         self._move_to(time)
@@ -148,7 +148,7 @@ def _move(sources: Indices, targets: Indices, flows: Floats, change: Floats, car
         _add(change, carry, targets[jump], flows[jump])
 
 
-@helper
+@fused
 def _add(sums: Floats, carry: Floats, place: int, term: float) -> None:
     """Knuth's exact sum. Fast flows nearly cancel, and their round-off would create probability."""
     total = sums[place] + term

@@ -71,7 +71,7 @@ class Resolvent:
     def _visits(self, inflow: Floats) -> Floats:
         self._limits.check_time()
         self.work += self._work_of_solving
-        return _solve_signed(self._factors, inflow)
+        return self._factors.solve_signed(inflow)
 
     def _matrix(self, chosen: NDArray[np.bool_]) -> csr_array:
         places, size = (self._sources[chosen], self._targets[chosen]), len(self._space)
@@ -83,14 +83,3 @@ class Resolvent:
         jumps, room = self._matrix(chosen), self._limits.room - self._space.bytes_held
         dissection = dissect(jumps, int(min(room, 1e15) / 32))
         return (jumps, *dissection) if dissection and bytes_of(dissection[1]) < room else None
-
-
-def _solve_signed(self, given):
-    from sbmlstoch.master.longrun.elimination import _substitute
-
-    vector = given[self._order]
-    starts, outgoing, incoming, pivots = self._factors
-    _substitute(self._blocks, starts, outgoing, incoming, pivots, vector, True, False)
-    solution = np.empty_like(vector)
-    solution[self._order] = vector
-    return solution

@@ -189,7 +189,7 @@ class Schedule:
         return bool(fastest * solver.step_size > 0.5)
 
     def _check_finite(self, time: float, *arrays: Floats) -> None:
-        valid = np.isfinite(arrays).all(axis=0)
+        valid = np.asarray(np.isfinite(arrays).all(axis=0))
         if not valid.all():
             ids = [id for id, ok in zip(self._process.rate_rules, valid, strict=True) if not ok]
             raise Error(

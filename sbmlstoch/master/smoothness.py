@@ -53,7 +53,7 @@ def ranged_layout(chain: Chain) -> tuple[str, ...]:
 
 def intervals(chain: Chain, expressions: Iterable[Expression]) -> list[Interval]:
     """Bounds over a stretch of time, as expressions over `ranged_layout`."""
-    ranges = {
+    ranges: dict[Expression, tuple[Expression, Expression]] = {
         Symbol(id): (Symbol(f"{id} low"), Symbol(f"{id} high")) for id in chain.process.rate_rules
     }
     return list(

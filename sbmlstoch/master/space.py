@@ -159,7 +159,7 @@ class StateSpace:
         return self._bytes_needed(self.capacity, len(self.graph.rates))
 
     def _bytes_needed(self, states: float, jumps: float) -> float:
-        per_state = self._table.bytes_per_state + 16 + self.graph.linked.shape[1]
+        per_state = self._table.bytes_per_state + 16 + len(self.chain.channels) / 8
         return states * (per_state + self._overhead[0]) + jumps * (
             _BYTES_PER_JUMP + self._overhead[1]
         )

@@ -117,4 +117,4 @@ def _checked(label: str, name: str, given: Any, most_missing: float = _MOST_MISS
             f"{label}: {name} is not a distribution, as its probabilities sum to {total:.10g} and "
             f"not to 1. {_FORMS}"
         )
-    return probabilities / max(total, 1.0)
+    return np.asarray(probabilities / max(total, 1.0))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.native.calls import compute_all
-from sbmlstoch.native.kernels import helper, lean
+from sbmlstoch.native.kernels import fused, lean
 from sbmlstoch.native.programs import Program
 
 T = TypeVar("T", bound=np.generic)
@@ -31,9 +31,9 @@ class Table(NamedTuple):
 
 class StateTable:
     def __init__(self, width: int) -> None:
-        multipliers = np.random.default_rng(0).integers(2**64, size=width, dtype=np.uint64)
+        multipliers = np.random.PCG64(0).random_raw(width) | np.uint64(1)
         self.arrays = Table(
-            np.empty((0, width)), np.zeros(1, np.int64), np.zeros(1, np.uint64), multipliers | 1
+            np.empty((0, width)), np.zeros(1, np.int64), np.zeros(1, np.uint64), multipliers
         )
 
     def __len__(self) -> int:
@@ -45,7 +45,7 @@ class StateTable:
 
     @property
     def bytes_per_state(self) -> float:
-        return 8 * (self.arrays.rows.shape[1] + _SLOTS_PER_STATE)
+        return 8 * (len(self.arrays.multipliers) + _SLOTS_PER_STATE)
 
     @property
     def states(self) -> Floats:
@@ -106,7 +106,7 @@ def in_each_state(program: Program, time: float, values: Floats, states: Floats)
     return results
 
 
-@helper
+@fused
 def locate(table: Table, state: Floats) -> tuple[int, int, np.uint64]:
     """The index of the state that `state` begins with, or `ABSENT`; its slot; and its hash."""
     rows, slots, width = table.rows, table.slots, table.rows.shape[1]
@@ -128,7 +128,7 @@ def locate(table: Table, state: Floats) -> tuple[int, int, np.uint64]:
     return ABSENT, slot, code
 
 
-@helper
+@fused
 def insert(table: Table, state: Floats, slot: int, code: np.uint64) -> int:
     """Append a state that `locate` has just failed to find, and return its index."""
     index: int = table.size[0]
@@ -139,12 +139,12 @@ def insert(table: Table, state: Floats, slot: int, code: np.uint64) -> int:
     return index
 
 
-@helper
+@fused
 def _bits(number: float) -> np.uint64:
     return np.float64(number).view(np.uint64)
 
 
-@helper
+@fused
 def _home(code: np.uint64, slots: int) -> int:
     return np.int64(code * np.uint64(slots) >> _INDEX_BITS)  # type: ignore[return-value]
 

@@ -101,7 +101,7 @@ class Taylor(MovingSets):
             self.longest = 0.6 * length
             return None
         if (reached := invalid & (occupation > max(estimate, 1e-15) * length)).any():
-            for time in start + length * _NODES:
+            for time in start + length * _NODES[::-1]:
                 moving.check(self._epoch, time, space.states[reached])
         leaks = occupation * (highest.T * (ends == size)).sum(axis=0)
         return Attempt(series.sums, float(estimate), leaks)
@@ -114,7 +114,7 @@ class Taylor(MovingSets):
         rates = moving.all_at(epoch, start, space.states)
         samples = np.array([moving.at(epoch, start + s * length, space.states).T for s in _NODES])
         valid, valid_samples = is_valid(rates), is_valid(samples)
-        invalid = ~(valid.all(axis=1) & valid_samples.all(axis=(0, 1)))
+        invalid = np.asarray(~(valid.all(axis=1) & valid_samples.all(axis=(0, 1))))
         return np.where(valid, rates, 0.0), np.where(valid_samples, samples, 0.0), invalid
 
     def _steer_length(self, length: float, fastest: float, swing: float, overshoot: float) -> bool:

@@ -53,4 +53,4 @@ class VaryingRates:
             return bool(self._current.length * fastest > ticks / 20)
         end = start + ticks / fastest
         pieces = self._moving.smoothness.pieces(epoch, start, end, space.states)
-        return end < epoch.end and next(pieces) == end
+        return bool(end < epoch.end and next(pieces) == end)

@@ -79,7 +79,7 @@ class FixedSets(ABC):
                 self._layers = min(math.ceil(1.7 * self._layers), 2 * len(space))
 
     def _widen(self, space: StateSpace, leaks: Floats, aim: float) -> None:
-        sources = np.flatnonzero(leaks > 0.02 * aim / max(np.count_nonzero(leaks), 1))
+        sources = np.flatnonzero(leaks > 0.02 * aim / (int(np.count_nonzero(leaks)) or 1))
         space.expand(sources, self._layers, _MOST_GROWTH * len(space) + _FEW_STATES)
 
     def _steer(self, length: float, failures: int, crowded: bool, overshoot: float) -> None:

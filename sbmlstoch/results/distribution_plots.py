@@ -89,7 +89,7 @@ def bin_edges(values: Floats, probabilities: Floats) -> Floats:
     """Bins over the visible part of a histogram: one a value, unless there are too many."""
     shown = _visible(values, probabilities)
     if len(shown) < 2:
-        return np.arange(-1.5, 2) + shown.sum()
+        return np.arange(-1.5, 2) + float(shown.sum())
     span, step = shown[-1] - shown[0], np.diff(shown).min()
     if (shown == np.rint(shown)).all():
         step = 1.0
@@ -99,7 +99,7 @@ def bin_edges(values: Floats, probabilities: Floats) -> Floats:
 
 def _visible(values: Floats, probabilities: Floats) -> Floats:
     likely = probabilities >= _VISIBLE * probabilities.max(initial=0)
-    return values[np.isfinite(values) & likely]
+    return np.asarray(values[np.isfinite(values) & likely])
 
 
 def _varying(distributions: Sequence[Distribution]) -> Sequence[str]:
