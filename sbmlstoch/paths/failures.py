@@ -25,13 +25,14 @@ class RunFailure(Exception):
 
 
 def runaway(steps: Any, pace: Any, time: Any, end: Any, max_steps: Any) -> Any:
-    """Whether a run has used up its steps, or does not slow down and would need ten times more.
+    """Whether a run has used up its steps, or does not slow down and is far from its end.
 
     `pace` is the number of steps in a unit of time since the last review, and `end` is
     `Job.foreseen`. This is plain arithmetic, so that numba and the vector engine both compile it.
     """
-    unabated = (steps > REVIEW_STEPS) & (pace * time >= steps)
-    return (steps >= max_steps) | (unabated & (pace * (end - time) > 10 * max_steps))
+    speedup, needed = pace * time / steps, pace * (end - time) / max_steps
+    hopeless = ((speedup >= 1) & (needed > 10)) | ((speedup > 10) & (needed > 1))
+    return (steps >= max_steps) | (hopeless & (steps > REVIEW_STEPS))
 
 
 def error_of(job: Job, cause: int, time: float, values: Floats, steps: float) -> Error:
