@@ -37,8 +37,8 @@ class ClosedClass:
 class StationaryDistribution(Distribution):
     """The limit of the distribution for long times: a mixture of the laws of the closed classes.
 
-    `exact` is true where no state was left out. Otherwise `error_estimate` estimates the error in
-    the 1-norm, and is no bound. Made by `solve_stationary`.
+    `exact` is true where no state was left out. Otherwise `error_estimate` estimates the error that
+    this causes in the 1-norm, and is no bound. Made by `solve_stationary`.
     """
 
     def __init__(
@@ -95,8 +95,8 @@ class StationaryDistribution(Distribution):
             yield "Exact: no state is left out."
         else:
             yield (
-                "An estimate, since states are left out. The error in the 1-norm is about "
-                f"{self.error_estimate:.1g}, which is not a bound."
+                "An estimate, since states are left out. That causes an error of about "
+                f"{self.error_estimate:.1g} in the 1-norm, which is not a bound."
             )
         yield self._summary()
         if len(self.weights) > 1:

@@ -51,7 +51,7 @@ class Snapshot:
 
     def by_counts(self, indices: Integers) -> Integers:
         """The states in the order that suits an incomplete factorisation."""
-        return indices[np.lexsort(self.states[indices].T)] if len(indices) else indices
+        return indices[np.lexsort(self.states[indices].T)] if self.states[indices].size else indices
 
     def reachable(self, index: int) -> Integers:
         from scipy.sparse.csgraph import breadth_first_order
