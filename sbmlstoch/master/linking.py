@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.chain import Rules
-from sbmlstoch.master.states import ABSENT, Table, insert, locate
+from sbmlstoch.master.states import ABSENT, Table, column_digest, digest, hashed, insert, probe
 from sbmlstoch.native.calls import compute_all
 from sbmlstoch.native.kernels import fused, lean
 
@@ -22,6 +22,8 @@ JUMPS, EVENT_JUMPS, EFFORT = range(3)
 REFUSED_FLOW, REFUSED_EXIT = range(2)
 EFFORT_PER_CALL = 30_000_000
 """Roughly the multiplications after which a kernel comes back, so that Ctrl-C is heard."""
+_WORTH_A_LOOK = 0.03
+"""The share of the threshold above which a jump is linked if its target is there already."""
 
 
 class Graph(NamedTuple):
@@ -39,6 +41,8 @@ class Graph(NamedTuple):
     """`ABSENT` for a jump that triggers an event, until the caller has worked out its end."""
     channels: Indices
     rates: Floats
+    codes: NDArray[np.uint64]
+    """Room for the hash of each channel's target."""
     tally: Integers
     refused: Floats
     """Of the states that were too fast to admit: the flow to them, and their highest exit rate."""
@@ -64,10 +68,12 @@ def visit(
     graph.exits[source] = _exit_rate(rules, rules.here)
     if not graph.exits[source] < math.inf:
         return INVALID
-    loosest = 0.0
+    loosest = _prepare_jumps(
+        graph, rules, source, _WORTH_A_LOOK * threshold / weight if weight else 0.0
+    )
     for channel in range(count):
-        rate, bit = rules.here[channel], 1 << (channel & 7)
-        if rate == 0 or graph.linked[source, channel >> 3] & bit:
+        rate = rules.here[channel]
+        if rate == 0:
             continue
         matters, target = weight * rate > threshold, ABSENT
         if len(rules.here) > count and rules.here[count + channel]:
@@ -75,13 +81,13 @@ def visit(
             graph.tally[EVENT_JUMPS] += links
         else:
             _jump(rules, channel, 1.0)
-            target, slot, code = locate(table, values)
+            target, slot = probe(table, values, graph.codes[channel])
             if target == ABSENT and matters:
                 exit_rate = _exit_rate(rules, rules.there)
                 if not exit_rate < math.inf:
                     return INVALID
                 if exit_rate <= ceiling:
-                    target = insert(table, values, slot, code)
+                    target = insert(table, values, slot, graph.codes[channel])
                     graph.exits[target] = graph.loosest[target] = exit_rate
                 else:
                     graph.refused[REFUSED_FLOW] += weight * rate
@@ -92,7 +98,7 @@ def visit(
             jump = graph.tally[JUMPS]
             graph.sources[jump], graph.targets[jump] = source, target
             graph.channels[jump], graph.rates[jump] = channel, rate
-            graph.linked[source, channel >> 3] |= bit
+            graph.linked[source, channel >> 3] |= 1 << (channel & 7)
             graph.tally[JUMPS] = jump + 1
         else:
             loosest = max(loosest, rate)
@@ -126,6 +132,29 @@ def visit_layers(graph: Graph, rules: Rules, search: Integers, most: int) -> int
         if graph.tally[EVENT_JUMPS] and search[0] == search[1]:
             return PAUSED
     return DONE
+
+
+@fused
+def _prepare_jumps(graph: Graph, rules: Rules, source: int, slowest: float) -> float:
+    """Hash all targets first, so that their slots are fetched together.
+
+    Jumps that are linked, or slower than `slowest`, get the rate 0. Returns the fastest of the
+    slow ones.
+    """
+    table, own, loosest = graph.table, digest(graph.table, rules.values), 0.0
+    for channel in range(len(graph.codes)):
+        if graph.linked[source, channel >> 3] & 1 << (channel & 7):
+            rules.here[channel] = 0.0
+        elif rules.here[channel] <= slowest:
+            loosest, rules.here[channel] = max(loosest, rules.here[channel]), 0.0
+        else:
+            total = own
+            for entry in range(rules.starts[channel], rules.starts[channel + 1]):
+                column = rules.columns[entry]
+                total += column_digest(table, column, rules.values[column] + rules.steps[entry])
+                total -= column_digest(table, column, rules.values[column])
+            graph.codes[channel] = hashed(table, total)
+    return loosest
 
 
 @fused

@@ -38,6 +38,7 @@ class StateSpace:
             targets=np.empty(0, np.int32),
             channels=np.empty(0, np.int32),
             rates=np.empty(0),
+            codes=np.empty(len(chain.channels), np.uint64),
             tally=np.zeros(3, np.int64),
             refused=np.zeros(2),
         )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.native.calls import compute_all
+from sbmlstoch.native.calls import compute_all, prefetch
 from sbmlstoch.native.kernels import fused, lean
 from sbmlstoch.native.programs import Program
 
@@ -107,25 +107,50 @@ def in_each_state(program: Program, time: float, values: Floats, states: Floats)
 
 
 @fused
+def digest(table: Table, state: Floats) -> np.uint64:
+    """A sum over the columns, so that a neighbour's follows from the columns that differ."""
+    total = np.uint64(0)
+    for column in range(table.rows.shape[1]):
+        total += column_digest(table, column, state[column])
+    return total
+
+
+@fused
+def column_digest(table: Table, column: int, value: float) -> np.uint64:
+    bits = _bits(value)
+    return (bits ^ (bits >> _INDEX_BITS)) * table.multipliers[column]  # type: ignore[no-any-return]
+
+
+@fused
+def hashed(table: Table, total: np.uint64) -> np.uint64:
+    """The hash for a digest. Its slot is on its way into the cache."""
+    code = ((total ^ (total >> _INDEX_BITS)) * _MIXER) >> _INDEX_BITS
+    prefetch(table.slots, _home(code, len(table.slots)))
+    return code
+
+
+@fused
 def locate(table: Table, state: Floats) -> tuple[int, int, np.uint64]:
     """The index of the state that `state` begins with, or `ABSENT`; its slot; and its hash."""
+    code = hashed(table, digest(table, state))
+    index, slot = probe(table, state, code)
+    return index, slot, code
+
+
+@fused
+def probe(table: Table, state: Floats, code: np.uint64) -> tuple[int, int]:
     rows, slots, width = table.rows, table.slots, table.rows.shape[1]
-    code = np.uint64(0)
-    for column in range(width):
-        bits = _bits(state[column])
-        code += (bits ^ (bits >> _INDEX_BITS)) * table.multipliers[column]
-    code = ((code ^ (code >> _INDEX_BITS)) * _MIXER) >> _INDEX_BITS
     slot = _home(code, len(slots))
     while slots[slot]:
         if slots[slot] >> _INDEX_BITS == code:
             index = np.int64(slots[slot] & _INDEX_MASK) - 1
-            difference = np.uint64(0)
-            for column in range(width):
-                difference |= _bits(rows[index, column]) ^ _bits(state[column])
-            if not difference:
-                return index, slot, code  # type: ignore[return-value]
+            column = 0
+            while column < width and _bits(rows[index, column]) == _bits(state[column]):
+                column += 1
+            if column == width:
+                return index, slot  # type: ignore[return-value]
         slot = slot + 1 if slot + 1 < len(slots) else 0
-    return ABSENT, slot, code
+    return ABSENT, slot
 
 
 @fused
