@@ -1,7 +1,7 @@
 """Symbolic derivatives of core expressions."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from sbmlstoch.errors import Error
 from sbmlstoch.model.expression import (
@@ -57,6 +57,23 @@ def gradients(expressions: Sequence[Expression], ids: Sequence[str]) -> list[dic
         Symbol(id): {index: ONE} for index, id in enumerate(ids)
     }
     return [fold(expression, _gradient, memo) for expression in expressions]
+
+
+def rounding(inexact: Iterable[Expression]) -> Callable[[Expression], Expression]:
+    """A function that bounds round-off, in machine epsilons, where these leaves are rounded."""
+    memo = {leaf: apply("abs", leaf) for leaf in inexact}
+    return lambda expression: fold(expression, _rounding, memo)
+
+
+def _rounding(node: Expression, errors: list[Expression]) -> Expression:
+    if not isinstance(node, Apply) or node.operator in _STEPWISE or {*errors} <= {ZERO}:
+        return ZERO
+    if node.operator == "piecewise":
+        return _derivative(node, errors)
+    if node.operator in ("plus", "minus"):
+        return total([*errors, *(apply("abs", term) for term in node.arguments)])
+    alone = ([ZERO] * i + [e] + [ZERO] * (len(errors) - i - 1) for i, e in enumerate(errors))
+    return total(apply("abs", part) for part in (node, *(_derivative(node, e) for e in alone)))
 
 
 def _gradient(node: Expression, parts: list[dict[int, Expression]]) -> dict[int, Expression]:

@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1000.0  # a negative value within this many tolerances of 0 may be
 
 _POINTERS = (
     *("values", "slopes", "peaks", "floors", "shift"),  # places in the array of stored values
+    "clearances",  # above this share of its peak, a variable may not turn negative in one step
+    "barriers",  # so for the step under way it must stay above this
     *("rates", "roots", "jacobian"),  # programs
     *("entries", "positions", "matrix"),  # the Jacobian's entries, and their places if dense
     *("factor", "solve", "vector"),  # int f(double) of a sparse LU, which solves in `vector`
@@ -118,6 +120,10 @@ def rates_callback(implicit: bool) -> MachineCode:
     code = _Callback(FLOAT, *_vectors(implicit), POINTER, POINTER)
     elapsed, *vectors, result, _ = code.arguments
     time, out = code.store_state(elapsed, vectors), code.data(result)
+    with code.each(code["size"]) as index:
+        is_barred = Array(code["values"])[index] < Array(code["barriers"])[index]
+        with code.when(is_barred):
+            code.finish(_RETRY)
     code.run("rates", time, out)
     with code.each(code["size"]) as row, code.when(~_is_finite(Array(out)[row])):
         values = Array(code["values"])
@@ -144,13 +150,15 @@ def roots_callback(implicit: bool) -> MachineCode:
 
 @functools.cache
 def weights_callback() -> MachineCode:
-    """The error weights. It also keeps each variable's peak, which its tolerance follows."""
+    """The error weights. Called before each step, it also keeps the peaks and the barriers."""
     code = _Callback(POINTER, POINTER, POINTER)
     state, weights = (Array(code.data(vector)) for vector in code.arguments[:2])
     peaks = Array(code["peaks"])
     with code.each(code["size"]) as index:
         size = state[index].intrinsic("fabs")
         peaks[index] = (size > peaks[index]).select(size, peaks[index])
+        is_clear = state[index] > Array(code["clearances"])[index] * peaks[index]
+        Array(code["barriers"])[index] = is_clear.select(0.0, -math.inf)
         weights[index] = 1 / code.tolerance(index, size)
     code.finish()
     return code.compile(effort=0)

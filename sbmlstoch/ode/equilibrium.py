@@ -14,7 +14,8 @@ from sbmlstoch.ode.run import Run
 from sbmlstoch.results.steady_state import stability
 
 _TIMES = [4.0**power for power in range(31)]
-_LONG = 1e9  # after which standing still counts, though Newton's method cannot confirm it
+# After these times standing still counts, though Newton's method finds no root, or a distant one.
+_LONG, _VERY_LONG = 1e8, 1e17
 _NEAR = 1e-3
 _MOST_STEPS = 500_000
 
@@ -47,7 +48,8 @@ class Search:
                 continue
             root = self._solve(balance, balance.state)
             confirmed = root is not None and self._is_next_to(balance, root)
-            still = time >= _LONG and self._is_near(before, balance.state, 10 * self._rtol)
+            long = time >= (_LONG if root is None or confirmed else _VERY_LONG)
+            still = long and self._is_near(before, balance.state, 100 * self._rtol)
             if confirmed or still:
                 rest = self._rest(
                     balance, root if root is not None and confirmed else balance.state
@@ -56,7 +58,7 @@ class Search:
                 if still or stability(rest.eigenvalues) != "unstable":
                     return rest
         states, change = self.run.system.states, np.abs(balance.state - before)
-        worst = int(np.argmax(change / self.run.tolerances.allowed(balance.state)))
+        worst = int(np.argmax(change / (self._scale(balance.state) + 1e-300)))
         raise Error(
             f"{self._equations.label}: there is no steady state. At time {time:.0e}, "
             f"{states[worst]} is {balance.state[worst]:g} and still changes."
@@ -92,8 +94,11 @@ class Search:
         return here == there and self._is_near(root, balance.state, _NEAR)
 
     def _is_near(self, one: Floats, other: Floats, share: float) -> bool:
-        scale = np.abs(other) + _NEAR * self.run.tolerances.peaks
-        return bool((np.abs(one - other) <= share * scale + self.run.tolerances.floors).all())
+        allowed = share * self._scale(other) + self.run.tolerances.floors
+        return bool((np.abs(one - other) <= allowed).all())
+
+    def _scale(self, state: Floats) -> Floats:
+        return np.abs(state) + _NEAR * self.run.tolerances.peaks
 
     def _rest(self, balance: Balance, state: Floats) -> Rest:
         known = dict(zip(self.run.system.layout, balance.values_with(state).tolist(), strict=True))

@@ -102,6 +102,8 @@ class Integrator:
         self._memory = ctypes.c_void_p(memory)
         self._cleanup.append(self._freeing(f"{self._prefix}Free", self._memory))
         frame.data_of = library.address("N_VGetArrayPointer")
+        self._guards = self._dynamics.clearances, np.full(frame.size, -math.inf)
+        frame.clearances, frame.barriers = (array.ctypes.data for array in self._guards)
         frame.rates = self._dynamics.rates.address
         rates = callbacks.rates_callback(implicit).address
         self._call("Init", "pd" + "p" * len(self._vectors), rates, 0.0, *self._vectors)

@@ -28,7 +28,7 @@ _TOO_SHORT = 1e-13  # relative to the time: the state is not moved over so short
 _LONGEST_FIRST_STEP, _BOLDEST_FIRST_STEP = 1e-8, 1e12  # in time and in tolerances
 _STALLED = -1
 _JUST_AFTER = 1 + 1e-9
-_STEPS_BETWEEN_REVIEWS = 1000
+_STEPS_BETWEEN_REVIEWS, _REVIEWS_BETWEEN_NOISE_CHECKS = 1000, 7
 
 
 class Run:
@@ -54,6 +54,7 @@ class Run:
         self._integrator = self._new_integrator()
         self._is_idle = system.states == (IDLE,) and not self.dynamics.roots and not self._history
         self._until_review = _STEPS_BETWEEN_REVIEWS
+        self._reviews, self._was_noisy = 0, False
         self._equilibrated_at = self.time = 0.0
         """How far the integrator has come."""
         self._instants.begin()
@@ -188,14 +189,20 @@ class Run:
     def _review(self) -> None:
         """Look at a long integration: is it fighting round-off, and will it ever end?"""
         self._until_review = _STEPS_BETWEEN_REVIEWS
+        self._reviews += 1
+        slow = self._history is not None
+        stalled = not self.effort.spend_on_steps(self.time, _STEPS_BETWEEN_REVIEWS, slow)
+        if stalled or self._was_noisy or self._reviews % _REVIEWS_BETWEEN_NOISE_CHECKS == 2:
+            self._was_noisy = self._admit_noise()
+        if stalled and not self._was_noisy:
+            self._status = _STALLED
+
+    def _admit_noise(self) -> bool:
         integrator, values = self._integrator, self._values.copy()
         values[: self._size] = integrator.state
         culprits = culprits_of(self._misses())
         noise = round_off(self.dynamics, self.time, values, integrator.last_step, culprits)
-        eased = self.tolerances.admit_noise(integrator.state, noise)
-        slow = self._history is not None
-        if not self.effort.spend_on_steps(self.time, _STEPS_BETWEEN_REVIEWS, slow) and not eased:
-            self._status = _STALLED
+        return self.tolerances.admit_noise(integrator.state, noise)
 
     def _slide_along(self, switch: Switch) -> None:
         warn(

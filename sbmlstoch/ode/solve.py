@@ -23,7 +23,7 @@ from sbmlstoch.results.time_course import TimeCourse
 
 R = TypeVar("R")
 
-LEAST_RTOL = 1e-14
+LEAST_RTOL, LEAST_ATOL = 1e-14, 1e-100
 MOST_VALUES = 500_000_000
 
 
@@ -57,6 +57,8 @@ def solve_ode(
     equations = deterministic_equations(model)
     grid, rtol = checked_times(times), checked_rtol(rtol)
     atol = None if atol is None else checked_positive("atol", atol)
+    if atol is not None and atol < LEAST_ATOL:
+        raise Error(f"atol must be at least {LEAST_ATOL:g}, not {atol:g}.")
     equations.check_solvable()
     seed, name = checked_seed(seed), model_id(model)
     return integrate(equations, grid, rtol=rtol, atol=atol, seed=seed, name=name)

@@ -1,15 +1,18 @@
 """Equations as programs for the integrator. They hold no values, so they serve many solves."""
 
 import functools
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.model.derivatives import gradients
-from sbmlstoch.model.equations import Equations, EventRule
+from sbmlstoch.model.derivatives import gradients, rounding
+from sbmlstoch.model.equations import Equations
+from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import (
+    TIME,
     ZERO,
     Apply,
     Expression,
@@ -31,6 +34,7 @@ RTOL, SHIFT = "#rtol", "#shift"
 IDLE = "#idle"  # SUNDIALS needs a variable, also where only events happen
 _CACHED_SYSTEMS = 32
 _EFFORT = 0  # the integrator's own work outweighs what an optimiser could save
+_CLEARANCE = 1e-9
 _SLACK = 10  # in tolerances
 
 
@@ -71,24 +75,21 @@ class System:
         self._rewritten = equations.rewritten(self.delays) if delayed else None
         equations = self._rewritten or equations
 
-        derivatives = {id: rate for id, rate in equations.derivatives.items() if rate is not ZERO}
-        self.algebraic = equations.algebraic_variables
+        rates = {id: rate for id, rate in equations.derivatives.items() if rate is not ZERO}
         fast, equilibria = fast_residuals(equations, functools.partial(_own, "slope"))
-        self.states = tuple(dict.fromkeys([*derivatives, *fast, *self.algebraic])) or (IDLE,)
+        self.algebraic = equations.algebraic_variables
+        self.states = tuple(dict.fromkeys([*rates, *fast, *self.algebraic])) or (IDLE,)
         self.implicit = bool(fast or self.algebraic)
         self.is_differential = ~np.isin(self.states, [*equilibria, *self.algebraic])
         self.fast_part = fast_part(equations) if fast else None
 
         switches = Switches([*self.states, *self.delays.ids])
-        rates = {id: switches.lock(derivatives.get(id, ZERO)) for id in self.states}
-        rows = dict(rates)
+        rows = {id: rates.get(id, ZERO) for id in self.states}
         if self.implicit:
-            rows = {id: _own("slope", id) - rate for id, rate in rates.items()}
-            rows |= {id: switches.lock(residual) for id, residual in fast.items()}
-            rules = map(switches.lock, equations.algebraic_rules)
-            rows |= dict(zip(self.algebraic, rules, strict=True))
-        self.rows = tuple(rows.values())
-        self.events: tuple[EventRule, ...] = tuple(
+            rows = {id: _own("slope", id) - rate for id, rate in rows.items()} | fast
+            rows |= dict(zip(self.algebraic, equations.algebraic_rules, strict=True))
+        self.rows = tuple(map(switches.lock, rows.values()))
+        self.events = tuple(
             replace(event, trigger=switches.lock_condition(event.trigger))
             for event in equations.events
         )
@@ -96,26 +97,34 @@ class System:
             switches.lock_condition(self._lenient(condition))
             for condition, _ in equations.constraints
         )
+        for condition in self._other_conditions(equations):
+            switches.lock(condition)
+        self._adopt(switches, {id: switches.lock(rates[id]) for id in rates if id not in fast})
+        self._lay_out(equations, varying)
+        self.table, self._menu = events.tabulate(self.events, self.layout)
+        self.dynamics = functools.lru_cache(8)(functools.partial(Dynamics, self))
+
+    def _other_conditions(self, equations: Equations) -> Iterator[Expression]:
+        """What else calls for a stop where it changes."""
+        for moment in self.delays.moments.values():
+            yield from moment.conditions()
         for flux in fast_fluxes(equations):
             # Where a species runs out, as B in A + B -> C, the equilibrium takes another branch.
             species = list(map(Symbol, {**flux.reactants, **flux.products}))
-            for one in species:
-                switches.lock(apply("lt", one, -_SLACK * self.uncertainty(total(species))))
-        moments = self.delays.moments.values()
-        for condition in (condition for moment in moments for condition in moment.conditions()):
-            switches.lock(condition)
-        driven = {id: rates[id] for id in derivatives if id not in fast}
-        switches.watch_turning_points(driven)
+            slack = _SLACK * self.uncertainty(total(species))
+            yield from (apply("lt", one, -slack) for one in species)
+
+    def _adopt(self, switches: Switches, rates: Mapping[str, Expression]) -> None:
+        switches.watch_turning_points(rates)
         self.switches = switches.found
         self.timed = [switch for switch in self.switches if switch.timed]
         numbers = {switch.mode: number for number, switch in enumerate(self.switches)}
-        self.equalities = [
-            [numbers[m] for m in pair if m in numbers] for pair in switches.equalities
-        ]
-        self._waits, self._landmarks = switches.waits(), switches.landmarks(driven, self.rows)
+        self.equalities = [[numbers[m] for m in two if m in numbers] for two in switches.equalities]
+        self._waits, self._landmarks = switches.waits(), switches.landmarks(rates, self.rows)
 
+    def _lay_out(self, equations: Equations, varying: set[str]) -> None:
         kept = [_own(kind, id).id for kind in ("slope", "peak", "floor") for id in self.states]
-        ends = [symbol.id for moment in moments for symbol in (moment.since, moment.until)]
+        ends = [end.id for m in self.delays.moments.values() for end in (m.since, m.until)]
         others = [*equations.initial, *self.delays.ids, *ends, RTOL, SHIFT]
         modes = [switch.mode.id for switch in self.switches]
         self.layout = tuple(dict.fromkeys([*self.states, *kept, *others, *modes]))
@@ -126,8 +135,6 @@ class System:
         read = {*self.states, *ends, *symbols_in(*self.rows, *watched)} - {*self.delays.ids}
         self.sensitive = self._placed(read)
         """The places at which a change calls for a restart of the integrator."""
-        self.table, self._menu = events.tabulate(self.events, self.layout)
-        self.dynamics = functools.lru_cache(8)(functools.partial(Dynamics, self))
 
     def without_delays(self, equations: Equations) -> Equations:
         """Equations of this system, with stored values in place of `delay`."""
@@ -197,6 +204,11 @@ class Dynamics:
         self.size, self.slides = len(system.states), bool(sliding)
         self.needs_jacobian = self.implicit or self.slides  # else difference quotients will do
         self.rates = system.compiled(self._rows)
+        self._rounding = rounding([TIME, *map(Symbol, (*system.states, *system.delays.ids))])
+        divisors = _in_denominators(system.rows)
+        self.clearances = np.array(
+            [_CLEARANCE if id in divisors else np.inf for id in system.states]
+        )
         watching = [*(event.trigger for event in system.events), *system.constraints]
         needed = (
             {*walk([*watching, *(switch.test for switch in system.switches)])} if sliding else ()
@@ -219,6 +231,12 @@ class Dynamics:
                 row |= {i: row.get(i, ZERO) + Symbol(SHIFT) * slope for i, slope in others.items()}
         return Jacobian(partials, self._system.layout)
 
+    def round_off(self, time: float, values: Floats, rows: Integers) -> Floats:
+        """A bound on the round-off in these rows."""
+        value_of = evaluator(dict(zip(self._system.layout, values.tolist(), strict=True)), time)
+        bounds = [value_of(self._rounding(self._rows[row])) for row in rows]
+        return math.ulp(1.0) * np.array(bounds, float)
+
     @functools.cached_property
     def mass(self) -> Jacobian:
         return Jacobian(self._by_slopes, self._system.layout)
@@ -226,6 +244,14 @@ class Dynamics:
     @property
     def _by_slopes(self) -> list[dict[int, Expression]]:
         return gradients(self._rows, [_own("slope", id).id for id in self._system.states])
+
+
+def _in_denominators(rows: Sequence[Expression]) -> set[str]:
+    """What may make a pole just below 0, as S in S/(K + S), over which a long step could pass."""
+    nodes = [node for node in walk(rows) if isinstance(node, Apply)]
+    others = {node for node in nodes if node.operator not in ("plus", "times", "divide", "power")}
+    denominators = [node.arguments[1] for node in nodes if node.operator == "divide"]
+    return {node.id for node in walk(denominators, others) if isinstance(node, Symbol)}
 
 
 @dataclass(frozen=True)

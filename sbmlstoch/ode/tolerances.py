@@ -58,7 +58,7 @@ class Tolerances:
 
     def admit_noise(self, state: Floats, noise: Floats) -> bool:
         """Ask no more of a variable than its round-off allows. False if that changes nothing."""
-        return self._raise(np.where(noise > 0.01 * self.allowed(state), 100 * noise, 0.0))
+        return self._raise(np.where(noise > 0.1 * self.allowed(state), 10 * noise, 0.0))
 
     def relax(self, index: int, share: float) -> None:
         """Allow one variable this share of its tolerance at its peak."""
@@ -95,15 +95,12 @@ def round_off(
 ) -> Floats:
     """How far round-off in its rate moves each of the culprits in one step; 0 for the others."""
     step = max(step, 4 * math.ulp(time))  # a rate that reads the time moves in stairs this wide
-    size, shaken, rates = dynamics.size, values.copy(), []
-    for shake in 1 + np.random.default_rng(0).uniform(-1e-15, 1e-15, (6, size + 1)):
-        shaken[:size] = values[:size] * shake[:size]
-        rates.append(dynamics.rates(time * shake[-1], shaken))
-    spread, noise, base = np.ptp(rates, axis=0), np.zeros(size), dynamics.rates(time, values)
-    for index in culprits[spread[culprits] > 0]:
+    size, base = dynamics.size, dynamics.rates(time, values)
+    noise = np.zeros(size)
+    for index, spread in zip(culprits, dynamics.round_off(time, values, culprits), strict=True):
         # A variable that is pulled back quickly forgets the noise sooner than the step ends.
-        nudged, nudge = values.copy(), 1e-6 * abs(values[index]) + 100 * spread[index] * step
+        nudged, nudge = values.copy(), 1e-6 * abs(values[index]) + 100 * spread * step
         nudged[[index, size + index]] += nudge, nudge / step
         pull = abs(dynamics.rates(time, nudged)[index] - base[index]) / nudge
-        noise[index] = spread[index] / (pull if dynamics.implicit else pull + 1 / step)
+        noise[index] = spread / (pull if dynamics.implicit else pull + 1 / step)
     return np.where(np.isfinite(noise), noise, 0.0)

@@ -74,13 +74,24 @@ def test_a_rate_that_is_only_round_off_does_not_stall_the_steps():
     assert abs(course["z"]) < 1e-10
 
 
+def test_a_rate_that_starts_as_a_difference_of_equal_terms():
+    course = ss.solve_ode(model_from("x' = 1e15*(exp(-time) - exp(-2*time)); x = 0"), TIMES)
+    assert_allclose(course["x"], 5e14 * (1 - np.exp(-TIMES)) ** 2, rtol=1e-6)
+
+
 def test_a_square_root_runs_down_to_zero():
     course = ss.solve_ode(model_from("J: A => ; sqrt(A); A = 4"), TIMES)
     assert_allclose(course["A"], np.maximum(2 - TIMES / 2, 0) ** 2, atol=1e-6)
     assert np.isfinite(course["J"]).all()
 
 
-@pytest.mark.parametrize("length", [20, 250])
+@pytest.mark.parametrize("constant", [1e-9, 1e-12, 1e-15])
+def test_a_saturated_enzyme_runs_out_of_substrate_and_starts_again(constant):
+    model = model_from(f"S => ; S/({constant} + S); => S; time/10; S = 1")
+    assert_allclose(ss.solve_ode(model, [5, 20])["S"], [0, 5], atol=1e-4)
+
+
+@pytest.mark.parametrize("length", [20, 200])
 def test_stiff_chains_dense_and_sparse(length):
     model, matrix = chain(length)
     course = ss.solve_ode(model, [0, 30])
