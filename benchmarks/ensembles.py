@@ -27,7 +27,7 @@ SMALL = "lotka_volterra", "enzyme", "gene_dimer", "heat_shock", "vilar", "schlog
 EXTRA = {
     "timed_event": """
         species M = 0, P = 0; r1: => M; k*on; r2: M => M + P; 20*M; r3: M => ; M; r4: P => ; P/2
-        k = 20; on = 1; wash: at time >= 25: on = 0.25, P = P/2""",
+        k = 20; on = 1; wash: at time >= 25: on = 0.25, P = 0""",
     "hill": """
         species U = 0, V = 0; r1: => U; a/(1 + (V/K)^n); r2: => V; a/(1 + (U/K)^n)
         r3: U => ; U; r4: V => ; V; a = 200; K = 100; n = 2.5""",

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
+    from sbmlstoch.results.scan import Scan
+
 MOST_PRINTED = 12
 _LARGEST_MARGINAL = 2**27
 
@@ -174,16 +176,7 @@ class Ensemble(Result):
         return pd.DataFrame(self._columns(self.ids), pd.Index(self.times, name="time"))
 
     def to_dict(self) -> dict[str, Any]:
-        summary = {
-            "settings": self.settings,
-            "work": self.work,
-            "times": self.times,
-            "mean": {id: self.mean(id) for id in self.ids},
-            "std": {id: self.std(id) for id in self.ids},
-        }
-        if "stop" in self.settings:
-            summary["survival"] = self.survival
-        return dict(plain(summary))
+        return statistics_of(self, work=self.work)
 
     def _blocks(self) -> Iterator[Block]:
         settings, shown = self.settings, self.ids[:MOST_PRINTED]
@@ -235,6 +228,20 @@ class Ensemble(Result):
                 f"{self.process.label}: these runs had no stop condition. "
                 "Pass one to simulate, as in stop='X == 0'."
             )
+
+
+def statistics_of(result: "Ensemble | Scan", **more: object) -> dict[str, Any]:
+    """The means, deviations and survival, in plain values."""
+    summary = {
+        "settings": result.settings,
+        **more,
+        "times": result.times,
+        "mean": {id: result.mean(id) for id in result.ids},
+        "std": {id: result.std(id) for id in result.ids},
+    }
+    if "stop" in result.settings:
+        summary["survival"] = result.survival
+    return dict(plain(summary))
 
 
 def _checked_shares(q: ArrayLike) -> Floats:

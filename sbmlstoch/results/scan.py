@@ -1,6 +1,7 @@
 """The ensembles of a scan over parameter values."""
 
 import itertools
+import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,8 +11,8 @@ import numpy as np
 from sbmlstoch.arguments import Floats
 from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
 from sbmlstoch.errors import Error, listing
-from sbmlstoch.results.ensemble import MOST_PRINTED, Ensemble
-from sbmlstoch.results.result import Result, Settings, plain
+from sbmlstoch.results.ensemble import MOST_PRINTED, Ensemble, statistics_of
+from sbmlstoch.results.result import Result, Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,7 +56,8 @@ class Scan(Result):
 
     def at(self, point: Mapping[str, float]) -> Ensemble:
         """The ensemble for one combination, such as {"k1": 0.1}."""
-        if isinstance(point, Mapping) and point.keys() == self.values.keys():
+        named = isinstance(point, Mapping) and point.keys() == self.values.keys()
+        if named and all(isinstance(value, numbers.Real) for value in point.values()):
             for own, ensemble in zip(self.points, self.ensembles, strict=True):
                 if all(np.isclose(own[id], point[id], rtol=1e-12, atol=0) for id in own):
                     return ensemble
@@ -104,16 +106,7 @@ class Scan(Result):
         return pd.DataFrame({k: v.ravel() for k, v in self._columns(self.ids).items()}, rows)
 
     def to_dict(self) -> dict[str, Any]:
-        summary = {
-            "settings": self.settings,
-            "values": self.values,
-            "times": self.times,
-            "mean": {id: self.mean(id) for id in self.ids},
-            "std": {id: self.std(id) for id in self.ids},
-        }
-        if "stop" in self.settings:
-            summary["survival"] = self.survival
-        return dict(plain(summary))
+        return statistics_of(self, values=self.values)
 
     def _blocks(self) -> Iterator[Block]:
         first, points = self.ensembles[0], self.points

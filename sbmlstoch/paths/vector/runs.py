@@ -114,6 +114,7 @@ class DirectMethod(Kernel):
             row[lane] = word
         self.run[lane], self.output[lane], self.entry[lane] = run, self.zero, self.zero
         size = len(self.values)
+        # The start of the next run, which is likely to begin soon.
         self._prefetch((run + 1) * self.order[Order.TIMES] * size, size + 2 * _LINE)
         self.origin[lane] = self.sweeps.get()
         self.busy.set(self.busy.get() | _bit(lane))
@@ -131,7 +132,7 @@ class DirectMethod(Kernel):
     def _attend(self, lane: Value) -> None:
         function, stop = self.function, self.shape.stop
         arrival, due = self.arrival[lane], self._due(lane)
-        valid = arrival.equals(arrival)
+        valid = arrival.equals(arrival)  # not NaN
         until = _least(arrival, self._due(lane, shown=True))
         if stop is not None:
             stops = self.emitter(lane)(stop).as_truth()

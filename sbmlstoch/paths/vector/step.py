@@ -1,7 +1,7 @@
 """One step of Gillespie's direct method, in a group of lanes. This is where the time goes.
 
-The step comes in stages, each of which is done for all groups before the next. The processor can
-then overlap the groups, which it cannot do across one long chain of dependent instructions.
+The random numbers are drawn for all groups before any jumps. The processor can then overlap the
+groups, which it cannot do across one long chain of dependent instructions.
 
 There is no branch and no mask. A lane that needs anything else before its next jump, such as an
 output, is reported, and is seen to between two steps.
