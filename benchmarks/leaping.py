@@ -22,6 +22,10 @@ from sbmlstoch import plotting
 SECONDS = 0.5
 TOLERANCES = 0.3, 0.1, 0.03, 0.01, 0.003, 0.001
 MILLION = {
+    "expression": (
+        ["0 <-> M; 1000, 1", "M -> M + P; 1000", "P -> 0; 0.5"],
+        {"M": 500, "P": 1_000_000},
+    ),
     "epidemic": (["S + I -> 2 I; 3e-6", "I -> R; 1"], {"S": 990_000, "I": 10_000}),
     "dimerisation": (["A -> 0; 1", "2 A <-> D; 1e-4, 0.5", "D -> P; 0.04"], {"A": 1_000_000}),
 }
@@ -54,14 +58,14 @@ def orders():
         rows.append(row(method, "mean, with step = X(0)^-1/4", steps, errors))
     for method in "tau_leap", "midpoint", "langevin", "weak_trapezoidal":
         steps, exact = [1 / 2, 1 / 3, 1 / 4, 1 / 6], 1e4 * left * (1 - left)
-        errors = [decay(1e4, method, 10**7, h).var() / exact - 1 for h in steps]
+        errors = [decay(1e4, method, 4 * 10**6, h).var() / exact - 1 for h in steps]
         rows.append(row(method, "variance, X(0) = 10,000", steps, errors))
     columns = "method", "moment", "steps", "relative errors", "order"
     table("Weak orders on X -> 0 at time 1, against the binomial law", columns, rows)
 
 
 def post_leap():
-    runs, rows, counts = 10**6, [], np.arange(41)
+    runs, rows, counts = 200_000, [], np.arange(41)
     exact = stats.binom(40, math.exp(-1)).cdf(counts)
     for epsilon in 0.8, 0.4, 0.2, 0.1, 0.05, 0.025:
         model = ss.mass_action("X -> 0; 1", {"X": 40})
@@ -130,6 +134,7 @@ def copasi(process, times, method):
     task.getMethod().getParameter("Max Internal Steps").setUIntValue(2**31 - 1)
 
     def one_run():
+        assert task.initializeRaw(COPASI.CCopasiTask.OUTPUT_UI)  # or the series would go on
         assert task.processRaw(True)
         series = task.getTimeSeries()
         ids = [series.getSBMLId(i, document) for i in range(series.getNumVariables())]
@@ -138,7 +143,6 @@ def copasi(process, times, method):
 
     def runs(tolerance, count):
         task.getMethod().getParameter("Epsilon").setDblValue(tolerance)
-        assert task.initializeRaw(COPASI.CCopasiTask.OUTPUT_UI)
         return np.array([one_run() for _ in range(count)])
 
     return runs
@@ -180,7 +184,7 @@ def speed():
     times = np.linspace(0, 10, 11)
     for name, (reactions, initial) in MILLION.items():
         process = ss.jump_process(ss.mass_action(reactions, initial, id=name))
-        exact_rate, exact = rate_and_paths(ours(process, times, "direct"), None, 512)
+        exact_rate, exact = rate_and_paths(ours(process, times, "direct"), None, 128)
         rows = [("direct", "", f"{exact_rate:,.0f}", "1", "", "")]
         simulators = [
             ("tau_leap, default", ours(process, times, "tau_leap"), [None]),
@@ -206,7 +210,7 @@ def speed():
         columns = "method", "tolerance", "runs/s", "times direct", "error of means", "of deviations"
         title = (
             f"{name}, a million molecules: each at its loosest tolerance with means within 1%. "
-            "Errors of deviations under about 25% may be sampling noise"
+            "Errors of deviations under about 30% may be sampling noise"
         )
         table(title, columns, rows)
 

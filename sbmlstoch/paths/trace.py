@@ -6,7 +6,7 @@ from importlib import import_module
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Seed, checked_positive, checked_seed, checked_whole
-from sbmlstoch.errors import LimitError, warn
+from sbmlstoch.errors import LimitError
 from sbmlstoch.model.model import Model
 from sbmlstoch.paths.engine import MAX_STEPS, Block, Job
 from sbmlstoch.paths.failures import RunFailure
@@ -76,9 +76,7 @@ def trace(
         pieces = _journal(job, engine, block, settings)
     except RunFailure as failure:
         raise failure.error from None
-    for counter, count in zip(chosen.counters, block.counts[0].tolist(), strict=True):
-        if count and counter in chosen.cautions:
-            warn(f"{process.label}: {chosen.cautions[counter].format(count=count)}")
+    chosen.warn_of(process, dict(zip(chosen.counters, block.counts[0].tolist(), strict=True)))
     ending = (block.stopped[0], STOP) if block.stopped[0] < np.inf else (job.times[0], END)
     return _trace(job, settings, [*pieces, np.array([[*ending, *block.values[0, 0]]])])
 

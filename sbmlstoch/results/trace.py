@@ -80,7 +80,7 @@ class Trace(Result):
             unit = "molecules" if id in self.process.limit.amounts else "value"
             panel.set(title=plotting.label(id), xlabel="time", ylabel=unit)
             if id in self.process.species:
-                panel.locator_params(axis="y", integer=True)
+                panel.locator_params(axis="y", integer=True, min_n_ticks=1)
         figure.suptitle(plotting.label(f"{self.process.model.id}: one path, seed {self.seed}"))
         return figure
 

@@ -70,6 +70,11 @@ def test_a_constant_sink_stops_at_zero(simulate):
     assert (simulate("X = 3; X => ; 5", [10])["X"] == 0).all()
 
 
+def test_a_fractional_start_never_turns_negative(simulate):
+    with pytest.warns(ss.ModelWarning, match="0.3"):
+        assert not simulate("A = 0.3; B = 0; A => B; A", [0, 10])["A"].any()
+
+
 def test_round_off_in_a_count_does_not_freeze_a_run(simulate):
     text = "X = 24.999999999999996; X => ; X; Off = 1; On = 0; Off => On; Off; On => Off; 3*On"
     ensemble = simulate(text, [40])
