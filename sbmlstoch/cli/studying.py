@@ -115,8 +115,13 @@ def fit(
     reading: Reading,
     outputs: Outputs,
     method: Annotated[
-        str | None, Option(metavar="NAME", help="How to fit; by default it follows the data.")
+        str, Option(metavar="auto|ode|cme|stationary", help="What the data are compared with.")
+    ] = "auto",
+    sigma: Annotated[
+        list[str] | None,
+        Option(metavar="ID=VALUE", help="A time course's known error; may be repeated."),
     ] = None,
+    memory: Memory = None,
 ) -> None:
     """Estimate parameters from time courses or single-cell counts.
 
@@ -125,7 +130,10 @@ def fit(
     model, wanted = source.load(), dict(map(_bounded_parameter, parameter))
     system = reading.of(model) if reading.given else model
     fitted: dict[str, Writer] = {".xml": lambda result, path: ss.save(result.model, path)}
-    outputs.deliver(lambda: ss.fit(system, data, wanted, method=method), {**WRITERS, **fitted})
+    options: dict[str, Any] = {"method": method, "sigma": pairs("--sigma", sigma) or None}
+    outputs.deliver(
+        lambda: ss.fit(system, data, wanted, memory=memory, **options), {**WRITERS, **fitted}
+    )
 
 
 def _bounded_parameter(text: str) -> tuple[str, tuple[float, float] | None]:
