@@ -8,7 +8,7 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.discrete.inputs import check_not_negative, check_size, checked_names, position
-from sbmlstoch.errors import Error, listing
+from sbmlstoch.errors import Error, listing, warn
 from sbmlstoch.tables.matrix import TIME_HEADER, Matrix, are_years, read_matrix
 from sbmlstoch.tables.reading import Source
 
@@ -52,6 +52,11 @@ def estimated_matrix(
         before = census.values[sources, :-1].sum(axis=0)
         named = [names[source] for source in sources]
         matrix[older, sources] = _mean_ratio(census.values[older, 1:], before, label, named)
+    if matrix[0].argmax() == 0 and matrix[0, 0] and not matrix[0, -1]:
+        warn(
+            f"{label}: the first class, {names[0]!r}, has the most young and the last has none. "
+            "Check that the classes are listed from the youngest to the oldest."
+        )
     return Path(label).name, names, matrix
 
 
@@ -66,7 +71,7 @@ def _read(source: Source, name: str) -> _Series:
         if not (gaps.all() and np.allclose(gaps, gaps[:1])):
             raise Error(
                 f"{matrix.label}: the censuses must be one step apart, but are at "
-                f"{listing(times)}. Keep a stretch without gaps."
+                f"{listing(times)}. Add an empty census for each gap."
             )
         values = values[:, np.argsort(moments)]
     return _Series(matrix.label, names, values)
@@ -119,10 +124,16 @@ def _split(census: _Series) -> tuple[_Series, _Series]:
 
 
 def _mean_ratio(made: Floats, makers: Floats, label: str, classes: list[str]) -> float:
-    """A census in which the classes are empty gives no ratio."""
-    if not makers.any() or made[makers == 0].any():
+    """Missing counts give no ratio, and nor does a census in which the classes are empty."""
+    if (from_nothing := np.flatnonzero((makers == 0) & (made > 0))).size:
         raise Error(
-            f"{label}: class {listing(classes)} is empty at census {makers.argmin() + 1}, so "
-            "its survival or its births cannot be estimated. Merge it with a neighbour."
+            f"{label}: class {listing(classes)} is empty at census {from_nothing[0] + 1}, yet has "
+            "young or survivors. Leave that count empty if it is unknown."
         )
-    return float(np.mean(made[makers > 0] / makers[makers > 0]))
+    known = (makers > 0) & ~np.isnan(made)
+    if not known.any():
+        raise Error(
+            f"{label}: the counts give no ratio for the survival or the births of class "
+            f"{listing(classes)}. Fill in what is missing, or merge it with a neighbour."
+        )
+    return float(np.mean(made[known] / makers[known]))

@@ -7,8 +7,6 @@ class Example(NamedTuple):
     description: str
     states: tuple[str, ...]
     matrix: tuple[tuple[float, ...], ...]
-    start: tuple[int, ...]
-    """A population to project where the user names none."""
 
 
 CHAINS = {
@@ -22,7 +20,6 @@ CHAINS = {
             (0.42, 0.53, 0.32, 0.20, 0.19),
             (0.22, 0.18, 0.38, 0.35, 0.33),
         ),
-        (1, 0, 0, 0, 0),
     ),
     "squirrels": Example(
         "Whether red squirrels, grey ones, both or neither live in a patch of land",
@@ -33,7 +30,6 @@ CHAINS = {
             (0.0981, 0.0273, 0.8802, 0.0527),
             (0.0010, 0.1343, 0.0630, 0.9322),
         ),
-        (1, 0, 0, 0),
     ),
     "frogs": Example(
         "Frogs that move between four regions",
@@ -44,7 +40,6 @@ CHAINS = {
             (0.34, 0.19, 0.51, 0.27),
             (0.17, 0.27, 0.06, 0.44),
         ),
-        (100, 0, 0, 0),
     ),
 }
 
@@ -53,12 +48,10 @@ LESLIE_MODELS = {
         "A growing population in four age classes, whose two oldest can be harvested",
         ("1", "2", "3", "4"),
         ((0, 1.5, 2.2, 3.4), (0.4, 0, 0, 0), (0, 0.7, 0, 0), (0, 0, 0.75, 0)),
-        (100, 0, 0, 0),
     ),
     "birds": Example(
         "Birds in three age classes, of which the last stays, from a census of four years",
         ("1", "2", "3"),
         ((0, 0.81182, 2.0038), (0.35642, 0, 0), (0, 0.73389, 0.73389)),
-        (311, 92, 145),
     ),
 }

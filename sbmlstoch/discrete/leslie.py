@@ -51,6 +51,8 @@ class LeslieModel(MatrixModel):
     ) -> "LeslieModel":
         """Estimate each entry as the mean of its ratios over the censuses, which are a step apart.
 
+        A count that is missing is left out of the ratios that it would enter.
+
         Args:
             counts: A row for each class and a column for each census; or a row for each census,
                 with a column that is headed `year` or `time`.

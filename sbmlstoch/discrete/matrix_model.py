@@ -128,7 +128,7 @@ class MatrixModel(Result):
 
         style = {"facecolor": (plotting.color(0), 0.08), "edgecolor": (plotting.color(0), 0.7)}
         discs = [
-            panel.add_patch(Circle((centre, 0), radius, **style))  # type: ignore[arg-type]
+            panel.add_patch(Circle((centre, 0), radius, **style))
             for centre, radius in np.unique(np.column_stack(self.gershgorin_discs), axis=0)
         ]
         unit = panel.add_patch(Circle((0, 0), 1, fill=False, linestyle=":", edgecolor="0.3"))

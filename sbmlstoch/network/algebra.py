@@ -159,7 +159,7 @@ class _Elimination(Generic[Key]):
         _check_affordable(matrix)
         reduced, _, height = matrix.rref()
         pivots: list[int] = []
-        free = []
+        free: list[int] = []
         for column in range(len(keys)):
             is_pivot = len(pivots) < height and reduced[len(pivots), column]
             (pivots if is_pivot else free).append(column)

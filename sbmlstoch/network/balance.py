@@ -76,7 +76,7 @@ def with_totals(log_state: Floats, laws: Floats, start: Floats) -> Floats:
         log_state = log_state + step
         if np.abs(step).max() < 1e-12:
             break
-    return log_state
+    return np.asarray(log_state)
 
 
 def matrix_of(vectors: Sequence[Mapping[str, Any]], species: Sequence[str]) -> Floats:

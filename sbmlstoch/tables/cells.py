@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 Cell = str | float
@@ -87,4 +88,4 @@ def as_cell(value: object) -> Cell:
             return float(value)
         except (TypeError, ValueError, OverflowError):
             pass
-    return str(value).strip(" \t\r\n\u00a0\u200b\ufeff")
+    return unicodedata.normalize("NFC", str(value).strip(" \t\r\n\u00a0\u200b\ufeff"))

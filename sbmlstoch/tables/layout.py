@@ -104,7 +104,7 @@ def _continues(above: Row, below: Row) -> bool:
 
 
 def _could_be_header(row: Row, width: int) -> bool:
-    is_title = _filled(row) == 1 and width > 1 and (width > 2 or row.cells[0] != "")
+    is_title = 2 * _filled(row) < width or (2 * _filled(row) == width == 2 and row.cells[0] != "")
     return _is_words(row) and not is_title
 
 

@@ -15,7 +15,7 @@ from sbmlstoch.tables.table import Table
 TIME_HEADER = re.compile(r"(year|time|census|step|date)s?", re.IGNORECASE)
 _CORNER = re.compile(
     rf"|{TIME_HEADER.pattern}|(age|stage|state|name|row|index|id)s?|(age[ _]?)?(class(es)?|groups?)"
-    r"|(from|to)\b.*|unnamed: 0",
+    r"|(from|to)(\W+(from|to))?|unnamed: 0",
     re.IGNORECASE,
 )
 _TOTALS = ("total", "sum")
@@ -42,27 +42,32 @@ class Matrix:
 
 
 def read_matrix(source: Source, name: str = "matrix", *, square: bool = False) -> Matrix:
-    """Read a matrix without missing values. Rows and columns of totals are left out.
+    """Read a matrix. Rows and columns of totals are left out.
 
-    The columns of a `square` one are put in the order of the rows, if both have the same names.
+    A `square` one may have no missing value. Its columns are put in the order of its rows, if
+    both have the same names.
 
     >>> matrix = read_matrix({"state": ["A", "B"], "B": [0, 1], "A": ["1/4", 2]}, square=True)
     >>> matrix.row_names, matrix.values.tolist()
     (('A', 'B'), [[0.25, 0.0], [2.0, 1.0]])
     """
-    table = _with_numeric_header(read_table(source, name))
-    heading = _names_column(table)
+    table = _with_numeric_header(read_table(source, name), square)
+    heading = _names_column(table, square)
     if heading is not None:
         kept = [row for row, text in enumerate(table.texts(heading)) if text.lower() not in _TOTALS]
         table = _rows_of(table, kept)
     rows = () if heading is None else tuple(table.texts(heading))
     columns = [c for c in range(len(table.columns)) if c != heading and _holds_entries(table, c)]
+    rows = rows if any(rows) else ()
+    columns = (
+        _aligned(table, rows, columns)
+        if square
+        else [c for c in columns if not _is_marked(table, c)]
+    )
     if not (columns and len(table)):
         raise Error(f"{table.label} has no column of numbers.")
-    if square:
-        columns = _aligned(table, rows, columns)
     values = np.column_stack([table.numbers(column, fractions=True) for column in columns])
-    for row, column in np.argwhere(np.isnan(values))[:1]:
+    for row, column in np.argwhere(np.isnan(values) & square)[:1]:
         place = table.place(row, columns[column])
         raise Error(f"{place}: the value is missing. Write 0 if the entry is zero.")
     headers = tuple(table.columns[column] for column in columns)
@@ -84,42 +89,41 @@ def _are_positions(texts: Sequence[str]) -> bool:
     return any(list(texts) == [str(n + first) for n in range(len(texts))] for first in (0, 1))
 
 
-def _with_numeric_header(table: Table) -> Table:
+def _with_numeric_header(table: Table, square: bool) -> Table:
     """The reader takes a header such as `class, 2001, 2002` for data; here it is recognised."""
-    if any(table.columns) or len(table) < 2:
+    top, first = [as_text(cells[0]) for cells in table.cells], table.texts(0)
+    unnamed, cornered = not any(table.columns), bool(_CORNER.fullmatch(top[0]))
+    if square:
+        numbered = len(first) == len(top) + 1 and _are_positions(top)
+        headed = unnamed and (numbered or (cornered and set(top[1:]) == set(first[1:])))
+    else:
+        labelled = cornered and (top[0] or _are_labels(first[1:]))
+        years = are_years(list(filter(is_number, top))) and not are_years(table.columns[1:])
+        headed = years or (unnamed and bool(labelled or _are_positions(top)))
+    if not headed or len(table) < 2:
         return table
-    top = [as_text(cells[0]) for cells in table.cells]
-    is_square = len(table) == len(top)
-    headed = (
-        (len(top) > 1 and top[0] != "" and _CORNER.fullmatch(top[0]))
-        or (top[0] == "" and all(top[1:]) and _labels(table.texts(0)[1:]))
-        or are_years(top)
-        or are_years(top[1:])
-        or (not is_square and _are_positions(top))
-    )
-    return replace(_rows_of(table, range(1, len(table))), columns=tuple(top)) if headed else table
+    return replace(_rows_of(table, range(1, len(table))), columns=tuple(top))
 
 
-def _labels(texts: Sequence[str]) -> bool:
+def _are_labels(texts: Sequence[str]) -> bool:
     return any(map(is_text, texts)) or _are_positions(texts) or are_years(texts)
 
 
-def _names_column(table: Table) -> int | None:
-    """The column that names the rows: the first, if it is marked or spare, or else one of words."""
-    first = table.texts(0)
-    others = table.columns[1:]
-    marked = any(others) and _CORNER.fullmatch(table.columns[0]) and len(others) > 1
-    spare = len(others) == len(table) and (_labels(first) or set(first) == set(others))
-    if spare or are_years(first) or (marked and (len(others) >= len(table) or _heads_list(table))):
-        return 0
-    return next((c for c in range(len(table.columns)) if _is_words(table, c)), None)
+def _is_marked(table: Table, column: int) -> bool:
+    """Whether the header says that the column names the rows, if only by being the empty one."""
+    header = table.columns[column]
+    return bool(_CORNER.fullmatch(header) if header else column == 0 and any(table.columns))
 
 
-def _heads_list(table: Table) -> bool:
-    """In a square table, a header such as `age` or `from A` may just as well name a state."""
-    return len(table.columns) != len(table) or bool(
-        TIME_HEADER.fullmatch(table.columns[0]) or _labels(table.texts(0))
-    )
+def _names_column(table: Table, square: bool) -> int | None:
+    columns, first = range(len(table.columns)), table.texts(0)
+    if square:
+        spare = len(columns) == len(table) + 1 and (_is_marked(table, 0) or _are_labels(first))
+        found = [0] if spare or ("" not in first and set(first) <= set(table.columns[1:])) else []
+    else:
+        found = [c for c in columns if are_years(table.texts(c))]
+        found += [c for c in reversed(columns) if _is_marked(table, c)]
+    return next(iter(found + [c for c in columns if _is_words(table, c)]), None)
 
 
 def _is_words(table: Table, column: int) -> bool:

@@ -118,7 +118,8 @@ class Table:
         cell = as_text(self.cells[column][row])
         marks = self._marks[column] or set().union(*self._marks)
         usual = "," if self.delimiter == ";" else "."
-        if not marks and usual in cell:
+        # Beside numbers that are stored as such, one that is stored as text is suspect.
+        if not marks and usual in cell and not self._stores_numbers:
             marks = {usual}
         value = read.point if marks == {"."} else read.comma if marks == {","} else None
         if value is None:
@@ -127,6 +128,10 @@ class Table:
                 "Save the numbers without thousands separators, or with a fourth decimal."
             )
         return value
+
+    @functools.cached_property
+    def _stores_numbers(self) -> bool:
+        return any(not isinstance(cell, str) for cells in self.cells for cell in cells)
 
     @functools.cached_property
     def _marks(self) -> list[set[str]]:

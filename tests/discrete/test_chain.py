@@ -7,7 +7,6 @@ import xarray as xr
 from scipy import stats
 
 import sbmlstoch as ss
-from sbmlstoch.discrete.loading import load_discrete
 
 ROTATION = [[0, 0, 1], [1, 0, 0], [0, 1, 0]]
 
@@ -129,7 +128,7 @@ def test_bad_matrices_are_refused(matrix, options, words):
 def test_the_line_of_a_file_that_is_off_is_named(tmp_path):
     (tmp_path / "weather.csv").write_text("Weather\n\n;dry;wet\ndry;0,9;0,1\nwet;0,3;0,6\n")
     with pytest.raises(ss.Error, match=r"weather\.csv: row 5 \(state 'wet'\)"):
-        load_discrete(str(tmp_path / "weather.csv"))
+        ss.MarkovChain(tmp_path / "weather.csv")
 
 
 @pytest.mark.parametrize(

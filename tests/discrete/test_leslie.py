@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import sbmlstoch as ss
-from sbmlstoch.discrete.loading import load_discrete
 
 COUNTS = [[175, 237, 258, 311], [42, 59, 89, 92], [97, 104, 128, 145]]
 YOUNG = [[38, 47, 66, 74], [199, 211, 245, 293]]
@@ -18,7 +17,7 @@ YOUNG = [[38, 47, 66, 74], [199, 211, 245, 293]]
     ],
 )
 def test_examples(name, growth, doubling, ages):
-    model = load_discrete(name)
+    model = ss.LeslieModel(name)
     assert model.growth_rate == pytest.approx(growth, abs=5e-7)
     # The known doubling times come from the rounded growth rates, and inherit up to 1e-5 of error.
     assert math.log(2) / math.log(round(model.growth_rate, 6)) == pytest.approx(doubling, abs=5e-6)
@@ -46,7 +45,7 @@ def test_the_census_gives_the_birds():
     assert model.matrix == pytest.approx(ss.LeslieModel("birds").matrix, rel=1e-5)
 
 
-@pytest.mark.parametrize("layout", ["by class", "by year", "latest first", "no years"])
+@pytest.mark.parametrize("layout", ["by class", "by year", "latest first", "no years", "year last"])
 def test_a_census_in_one_file(layout, tmp_path):
     names = ["chicks", "yearlings", "adults", "young from yearlings", "Young from Adults"]
     rows = [["class", 2001, 2002, 2003, 2004]]
@@ -55,10 +54,23 @@ def test_a_census_in_one_file(layout, tmp_path):
         header, *years = zip(*rows, strict=True)
         rows = [["year", *header[1:]], *(years[::-1] if layout == "latest first" else years)]
     rows = [row[1:] for row in rows] if layout == "no years" else rows
-    (tmp_path / "birds.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
-    model = load_discrete(str(tmp_path / "birds.csv"), "census")
+    rows = [[*row[1:], row[0]] for row in rows] if layout == "year last" else rows
+    (tmp_path / "birds.csv").write_text(
+        "Birds,Counted in May\n" + "\n".join(",".join(map(str, row)) for row in rows)
+    )
+    model = ss.LeslieModel.from_census(tmp_path / "birds.csv")
     assert model.states == ("chicks", "yearlings", "adults")
     assert model.matrix == pytest.approx(ss.LeslieModel.from_census(COUNTS, YOUNG).matrix)
+
+
+def test_a_missing_count_leaves_out_its_ratio():
+    model = ss.LeslieModel.from_census([[175, None, 258, 311], *COUNTS[1:]], YOUNG)
+    assert model.matrix[1, 0] == pytest.approx((59 / 175 + 92 / 258) / 2)
+
+
+def test_classes_from_the_oldest_down_are_queried():
+    with pytest.warns(ss.ModelWarning, match="youngest to the oldest"):
+        ss.LeslieModel.from_census({"adults": [9, 9], "chicks": [8, 8], "young of adults": [8, 8]})
 
 
 def test_a_census_whose_last_class_dies():

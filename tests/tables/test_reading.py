@@ -107,7 +107,12 @@ def test_workbooks(workbook):
 
 @pytest.mark.parametrize(
     ("cell", "words"),
-    [("=A2*2", "formula"), (datetime.date(2024, 5, 1), "2024-05-01"), (True, "True")],
+    [
+        ("=A2*2", "formula"),
+        ("1.750", "could be"),
+        (datetime.date(2024, 5, 1), "2024-05-01"),
+        (True, "True"),
+    ],
 )
 def test_a_workbook_cell_that_is_no_number_is_named(cell, words, workbook):
     with pytest.raises(ss.Error, match=f"row 3, column 'S'.*{words}"):

@@ -130,7 +130,7 @@ def _numerical(
     except LimitError:
         notes.append(
             f"{lacking}: the master equation is out of reach in {seconds:g} s and the memory at "
-            "hand. More seconds or a larger tol may help."
+            "hand. More seconds (--seconds) or a larger tol (--tol) may help."
         )
     except Error as error:
         notes.append(f"{lacking}: {str(error).removeprefix(f'{process.label}: ')}")
@@ -142,7 +142,7 @@ def _default_time(process: JumpProcess, law: ProductForm | None) -> float:
     if not (time and 0 < time < math.inf):
         raise Error(
             f"{process.label}: it is not known how long the runs need to settle. "
-            "Pass time, or --time."
+            "Pass time (--time)."
         )
     return time
 

@@ -28,7 +28,7 @@ def log_poisson(counts: Integers, log_mean: float) -> Floats:
     large = np.maximum(k, _LARGE)
     deviance = large * np.log1p((large - mean) / mean) - (large - mean)
     stirling = np.log(2 * np.pi * large) / 2 + 1 / (12 * large) - large**-3 / 360 + large**-5 / 1260
-    return np.where(k < _LARGE, plain, -deviance - stirling)
+    return np.asarray(np.where(k < _LARGE, plain, -deviance - stirling))
 
 
 def window(log_mean: float, depth: float = DEPTH) -> tuple[int, int]:

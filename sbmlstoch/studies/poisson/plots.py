@@ -31,14 +31,15 @@ def plot_check(check: PoissonCheck, ids: Sequence[str]) -> "Figure":
     if not drawable or not set(ids) <= set(drawable):
         raise Error(
             f"{check.settings['model']}: there is no stationary law to plot. "
-            f"{' '.join(check.notes)} Pass runs and time to plot simulated runs instead."
+            f"{' '.join(check.notes)} "
+            "To plot simulated runs, pass runs and time (--runs, --time)."
         )
     varying = [id for id in drawable if id not in check.marginals or check.marginals[id].fano > 0]
     ids = ids or (varying or drawable)[:_MOST_PANELS]
     samples = _samples(check, ids)
     figure, axes = plotting.panels(len(ids), columns=2 if len(ids) == 4 else 3)
     for id, panel in zip(ids, axes, strict=True):
-        _draw(panel, check, id, samples.get(id))
+        _draw(panel, check, id, samples.get(id, np.zeros(0)))
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
@@ -54,39 +55,40 @@ def _samples(check: PoissonCheck, ids: Sequence[str]) -> dict[str, Floats]:
     return check.distribution.sample(_DRAWS, seed=0) if check.distribution and complete else {}
 
 
-def _prediction(check: PoissonCheck, id: str, mean: float) -> tuple[Histogram, str]:
+def _prediction(check: PoissonCheck, id: str, draws: Floats) -> tuple[Histogram, str]:
     if check.distribution and id in check.marginals:
         return check.distribution.histogram(id), "product form"
+    mean = check.marginals[id].mean if id in check.marginals else draws.mean()
     counts, probabilities = poisson_histogram(math.log(mean or 1e-300))
     return (counts.astype(float), probabilities), "Poisson of the same mean"
 
 
-def _draw(panel: "Axes", check: PoissonCheck, id: str, draws: Floats | None) -> None:
-    mean = check.marginals[id].mean if id in check.marginals else float(np.mean(draws))
-    predicted, name = _prediction(check, id, mean)
-    solved = check.numerical.histogram(id) if check.numerical else None
-    sampled = None if draws is None else (draws, np.full(len(draws), 1 / len(draws)))
-    shown = [bin_edges(*histogram)[[0, -1]] for histogram in (predicted, solved) if histogram]
-    low, high = np.min(shown) + 0.5, np.max(shown) - 0.5
-    if draws is not None:
-        low, high = min(low, draws.min()), max(high, draws.max())
-    # Wide bins hold equally many possible counts, also where only every other count occurs.
-    values = (solved or predicted)[0]
-    step = max(1, int(np.gcd.reduce(np.diff(values).astype(np.int64))))
+def _edges(histograms: list[Histogram], draws: Floats) -> Floats:
+    """Wide bins hold equally many possible counts, also where only every other count occurs."""
+    ends = [bin_edges(*histogram)[[0, -1]] + (0.5, -0.5) for histogram in histograms]
+    shown = np.concatenate([*ends, draws])
+    low, high = max(shown.min(), 0), shown.max()
+    step = max(1, int(np.gcd.reduce(np.diff(histograms[-1][0]).astype(np.int64))))
     width = math.ceil((high - low + 1) / _MOST_MARKERS)
     width = 1 if width == 1 else step * math.ceil(width / step)
-    edges = np.arange(max(low, 0) - 0.5, high + width, width)
-    centres = (edges[:-1] + edges[1:]) / 2
+    return np.arange(low - 0.5, high + width, width, dtype=float)
 
-    def heights(histogram: Histogram) -> Floats:
-        return np.histogram(histogram[0], edges, weights=histogram[1])[0] / width
 
-    if sampled:
+def _draw(panel: "Axes", check: PoissonCheck, id: str, draws: Floats) -> None:
+    predicted, name = _prediction(check, id, draws)
+    solved = check.numerical.histogram(id) if check.numerical else None
+    edges = _edges([predicted, solved] if solved else [predicted], draws)
+
+    def heights(values: Floats, probabilities: Floats) -> Floats:
+        return np.asarray(np.histogram(values, edges, weights=probabilities)[0] / np.diff(edges))
+
+    if len(draws):
         source = "simulated runs" if check.ensemble else "draws from the product form"
-        panel.stairs(heights(sampled), edges, fill=True, color="0.82", label=source)
-    panel.stairs(heights(predicted), edges, color=plotting.color(0), linewidth=1.5, label=name)
+        shares = heights(draws, np.full(len(draws), 1 / len(draws)))
+        panel.stairs(shares, edges, fill=True, color="0.82", label=source)
+    panel.stairs(heights(*predicted), edges, color=plotting.color(0), linewidth=1.5, label=name)
     if solved:
-        style = {"color": plotting.color(1), "markersize": 3.5, "label": "master equation"}
-        panel.plot(centres, heights(solved), "o", clip_on=False, **style)
+        (dots,) = panel.plot((edges[:-1] + edges[1:]) / 2, heights(*solved), "o", markersize=3.5)
+        dots.set(color=plotting.color(1), clip_on=False, label="master equation")
     panel.set(xlabel=plotting.label(id), ylabel="probability")
     panel.locator_params("x", integer=True)
