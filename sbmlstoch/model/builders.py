@@ -199,13 +199,10 @@ def _checked_id(id: object) -> str:
     return str(id)
 
 
-def _count(what: str, value: object) -> int:
-    if (
-        isinstance(value, numbers.Real)
-        and abs(value) <= _LARGEST_COUNT
-        and value == abs(value) // 1
-    ):
-        return int(float(value))
+def _count(what: str, value: Any) -> int:
+    is_number: bool = isinstance(value, numbers.Real)
+    if is_number and 0 <= value <= _LARGEST_COUNT and value == int(value):
+        return int(value)
     raise Error(f"{what} must be a whole number from 0 to 2^53, not {value!r:.40}.")
 
 

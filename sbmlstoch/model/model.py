@@ -78,6 +78,8 @@ class Model(Displayed):
         >>> ss.load("enzyme").with_values({"k1": 0.004, "S": 300}).species[0].initial_amount
         300.0
         """
+        if not hasattr(values, "items"):
+            raise Error(f"with_values takes values by id, as in {{'k': 2}}, not {values!r:.60}.")
         new = {id: self._checked_value(id, value) for id, value in values.items()}
 
         def set_in(parts: tuple[Any, ...], attribute: str, prefix: str = "") -> tuple[Any, ...]:

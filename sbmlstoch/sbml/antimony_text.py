@@ -18,7 +18,9 @@ from sbmlstoch.sbml.sources import Source
 
 MOST_SECONDS = 60
 
-_IMPORT = re.compile(r'(\bimport\b(?:[\s\\]|/\*.*?\*/)*+)"([^"]*)"', re.DOTALL)
+_IMPORT = re.compile(
+    r'(\bimport\b(?:[\s\\]|/\*.*?\*/)*+)(?:"([^"]*)"|```(.*?)```)', re.DOTALL | re.IGNORECASE
+)
 _TRANSLATION = """
 import sys, antimony
 from pathlib import Path
@@ -62,7 +64,7 @@ class _Imports:
             if "externalModelDefinition" in text:
                 raise Error(f"{source.label} has external models, so Antimony cannot import it.")
         else:
-            text = _IMPORT.sub(lambda m: f'{m[1]}"{self._copy(source, m[2])}"', source.text)
+            text = _IMPORT.sub(lambda match: self._redirected(source, match), source.text)
         (self._scratch / copy).write_text(text.lstrip("\ufeff") + "\n", "utf-8", "replace")
 
     def explained(self, message: str) -> Error:
@@ -73,6 +75,10 @@ class _Imports:
             message = message.replace(copy, name)
         message = " ".join(message.split()).removeprefix("Error in model string, ")
         return Error(f"it is not valid Antimony: {message:.400}".rstrip(".") + ".")
+
+    def _redirected(self, source: Source, match: re.Match[str]) -> str:
+        copy = self._copy(source, match[2] or match[3] or "")
+        return f'{match[1]}"{copy}"'
 
     def _copy(self, source: Source, reference: str) -> str:
         if len(self._copies) + len(self._refusals) >= MOST_FILES:

@@ -24,7 +24,7 @@ def fitted(model: Model, edition: Edition) -> Model:
     """The model with the same meaning, in what this edition has."""
     model = repaired(model)
     if obstacles := list(_obstacles(model, edition)):
-        advice = "Save it without naming a level or a version."
+        advice = f"Save it in {name_of((3, 1) if edition == LATEST else LATEST)}."
         raise Error(f"{model.label}: SBML {name_of(edition)} has no {listing(obstacles)}. {advice}")
     if edition != LATEST:
         model = _without_empty_parts(model)

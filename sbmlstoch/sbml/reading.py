@@ -271,6 +271,8 @@ class Reading:
 
     def _event(self, element: Element) -> Event:
         trigger, delay, priority = element.getTrigger(), element.getDelay(), element.getPriority()
+        if trigger is None and not self._is_latest:
+            raise Error(f"line {element.getLine()}: the event has no trigger.")
         stated = trigger is not None and self._level == 3
         return Event(
             element.getId() or None,

@@ -27,6 +27,8 @@ _NUMBERS = {
 }
 _FREE_FORM = {"notes", "annotation", "message", "annotation-xml"}
 _QUALIFIED = {"degree": "root", "logbase": "log"}
+_OPERANDS = {"apply", "ci", "cn", "csymbol", "piecewise", "semantics", "true", "false", "pi"}
+_OPERANDS |= {"exponentiale", "infinity", "notanumber", *_QUALIFIED}
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 
 _DECLARATION = re.compile(r"<\?xml\s[^<>]*>")
@@ -173,6 +175,8 @@ class _Screen:
         element.operands += len(operands)
         if element.operands > MOST_OPERANDS:
             raise self._too_long()
+        for stray in set(operands) - _OPERANDS:
+            raise self._fault(f"<{stray:.40}> cannot be an operand of <{operator:.40}>")
         for qualifier, owner in _QUALIFIED.items():
             if operator == owner:
                 if (

@@ -150,7 +150,7 @@ class _Archive:
             return None
         self._unpacked_size += self._members[name].file_size
         check_size(self._unpacked_size)
-        with self._zip.open(self._members[name]) as member:
+        with self._open(name) as member:
             return _limited(member)
 
     def main_model(self) -> str:
@@ -169,10 +169,16 @@ class _Archive:
             )
         return models[0]
 
+    def _open(self, name: str) -> IO[bytes]:
+        # With the other methods, zipfile unpacks without limit before it returns the first byte.
+        if self._members[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise Error(f"{name!r} in the archive is packed by an unusual method. Unpack it first.")
+        return self._zip.open(self._members[name])
+
     def _is_sbml(self, name: str) -> bool:
         if not name.lower().endswith((".xml", ".sbml")) or posixpath.basename(name)[:2] == "._":
             return False
-        with self._zip.open(self._members[name]) as member:
+        with self._open(name) as member:
             return bool(_SBML_ROOT.search(decoded(member.read(_HEAD))))
 
     def _masters(self) -> set[str]:

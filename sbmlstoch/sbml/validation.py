@@ -9,7 +9,14 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from sbmlstoch.errors import Error, listing, unknown
-from sbmlstoch.model.components import Assignment, Compartment, Component, Reaction, Species
+from sbmlstoch.model.components import (
+    Assignment,
+    Compartment,
+    Component,
+    Parameter,
+    Reaction,
+    Species,
+)
 from sbmlstoch.model.expression import Call, Expression, Symbol, symbols_in, walk
 from sbmlstoch.model.flattening import equations_of
 from sbmlstoch.model.lowering import Lowering
@@ -64,6 +71,8 @@ class _Checks:
         model = self.model
         for species in model.species:
             self._exists(species, f"in species {species.id!r}", species.compartment, Compartment)
+            if factor := species.conversion_factor or model.conversion_factor:
+                self._exists(species, f"as conversion factor of {species.id!r}", factor, Parameter)
             if None not in (species.initial_amount, species.initial_concentration):
                 problem = f"{species.id!r} has both an initial amount and an initial concentration"
                 raise self._fault(species, problem)

@@ -256,9 +256,10 @@ def test_antimony_imports_only_from_its_own_folder(tmp_path):
     text = '# import "gone.ant"\nimport "{}"\none: part()'
     main = written(tmp_path / "model", "main.ant", text.format("inside.ant"))
     assert ss.load(main).variables["one_k"].value == 0.5
-    main.write_text(text.format(tmp_path / "outside.ant"))
-    with pytest.raises(ss.Error, match="own folder"):
-        ss.load(main)
+    for statement in ('import "{}"', 'IMPORT /* */ "{}"', "import ```{}```"):
+        main.write_text(statement.format(tmp_path / "outside.ant") + "\none: part()")
+        with pytest.raises(ss.Error, match=r"own folder|not valid Antimony"):
+            ss.load(main)
 
 
 def test_faulty_antimony_is_reported_with_its_line():

@@ -132,6 +132,20 @@ HARMFUL = {
         "one operand",
     ),
     "unknown operator": (with_law(f"<apply><gamma/>{LAW}</apply>"), "<gamma/>", "gamma"),
+    "operator as operand": (
+        with_law(f"<apply><plus/><times/>{LAW}</apply>"),
+        "<times/>",
+        "operand",
+    ),
+    "two formulas": (with_law(f"{LAW}</math>{MATH}{LAW}"), "<kineticLaw>", "math"),
+    "local parameter as in level 2": (
+        edited(
+            "</kineticLaw>", '<listOfParameters><parameter id="k"/></listOfParameters></kineticLaw>'
+        ),
+        "<kineticLaw>",
+        "localParameter",
+    ),
+    "unknown factor": (edited("<species ", '<species conversionFactor="c" '), "<species ", "'c'"),
     "too few operands": (with_law(f"<apply><divide/>{LAW}</apply>"), "<reaction ", "divide"),
     "undefined symbol": (with_law("<ci>kk</ci>"), "<reaction ", "'kk'. Did you mean 'k'"),
     "undefined function": (with_law(f"<apply><ci>f</ci>{LAW}</apply>"), "<reaction ", "'f'"),
@@ -212,6 +226,10 @@ def test_other_faults_do_not_stop_a_load(old, new, edition):
         text = text.replace('level="3" version="2"', f'level="2" version="{edition[-1]}"')
         text = re.sub(r'(<speciesReference [^>]*) constant="true"', r"\1", text)
     assert final(ss.load(text), "A") == pytest.approx(100 * math.exp(-0.5))
+
+
+def test_a_reaction_that_does_not_say_is_reversible():
+    assert ss.load(edited(' reversible="false"', "")).reactions[0].reversible
 
 
 def with_package(name, required, content=""):
