@@ -51,6 +51,7 @@ class Krylov(FixedSets):
         try:
             resolvent = Resolvent(space, outflow, shift, accuracy)
             found = _arnoldi(resolvent, probabilities, spans / shift, allowed)
+            settled = resolvent(probabilities)
         except TooLong:
             return None
         self.work += resolvent.work
@@ -59,7 +60,9 @@ class Krylov(FixedSets):
         basis, hessenberg, estimate = found
         solution = _coordinates(hessenberg, spans / shift)[0] @ basis
         within = _coordinates(hessenberg, _SHIFTS_PER_WINDOW * np.array([0.2, 0.5, 0.8, 1]))[0]
-        return Attempt(solution, estimate, spans[-1] * outflow * np.abs(within @ basis).mean(0))
+        # Near a steady state, the basis may be too small to show the far tail.
+        presence = np.maximum(np.abs(within @ basis).mean(axis=0), settled)
+        return Attempt(solution, estimate, spans[-1] * outflow * presence)
 
 
 def _arnoldi(

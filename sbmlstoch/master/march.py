@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from sbmlstoch.master.varying import VaryingRates
 
 _SHARE_OF_PRUNING = 0.1
-_MOST_SLIVERS = 2000
+_MOST_SLIVERS = 500
+_NO_TIME = 1e-250
+"""Nothing happens in so short an epoch, as the one before `time > 0` holds."""
 
 
 class March:
@@ -51,7 +53,7 @@ class March:
         self.moment, slivers = self._chain.moment, 0
         self._keep_if_due()
         while self.moment.time < self._times[-1]:
-            epoch = self._schedule.epoch(self.moment, self._times[-1])
+            epoch = self._schedule.epoch(self.moment, self._times[len(self.outputs) :])
             self._cross(epoch, report)
             self._fire_events(epoch)
             self._keep_if_due()
@@ -83,7 +85,11 @@ class March:
         while (time := self.moment.time) < epoch.end:
             self._limits.check_time()
             times, space = self._times[len(self.outputs) :], self._space
-            if steady or not len(self._states):
+            if epoch.end - time < _NO_TIME:
+                space.reset(self._states, chain)
+                rows = np.tile(self._probabilities, (np.searchsorted(times, epoch.end) + 1, 1))
+                window = Window("uniformization", epoch.end, rows)
+            elif steady or not len(self._states):
                 space.reset(self._states, chain)
                 window = self._steady.step(space, self._probabilities, time, epoch.end, times)
             else:

@@ -20,6 +20,7 @@ from sbmlstoch.native.events import next_due
 from sbmlstoch.native.programs import compile_all
 
 _MOST_BISECTIONS = 200_000
+_ROUND_OFF = 1e-15
 _MOST_STEPS = 1000
 _KNOTS_PER_STEP = 16
 _RULE_TOLERANCE = 1e-12
@@ -96,8 +97,11 @@ class Schedule:
         self.is_exact = not self._reads_rules(*chain.propensities, *events)
         """Whether the chain is free of the numerical solution of the rate rules."""
 
-    def epoch(self, moment: Moment, horizon: float) -> Epoch:
-        end = min(next_due(moment.queue), horizon)
+    def epoch(self, moment: Moment, times: Floats) -> Epoch:
+        """The next epoch, up to the last of the output times that are still to come."""
+        end = float(min(next_due(moment.queue), times[-1]))
+        # As in the other solvers, an event that is due at 0.1 + 0.2 shows at the time 0.3.
+        end = min(end, float(times[np.searchsorted(times, end / (1 + _ROUND_OFF))]))
         epoch = Epoch(moment, end, self._places)
         epoch.end = self._first_change(self._clock_switches, epoch, moment.time, end) or end
         if self._places:

@@ -15,6 +15,7 @@ _FIRST_TICKS = 16
 _STIFF_TICKS = 20_000
 """The jumps of the fastest state in one smooth piece, from which Radau pays on a small set."""
 _SMALL_SET = 1000
+_SURELY_REACHED = 1e-6
 
 
 class VaryingRates:
@@ -33,6 +34,7 @@ class VaryingRates:
         start: float,
         times: Floats,
     ) -> Window:
+        self._moving.check(epoch, start, states[probabilities > _SURELY_REACHED])
         rates = self._moving.all_at(epoch, start, states)
         fastest = np.nan_to_num(rates, posinf=0).sum(axis=1).max() + 1e-300
         if self._epoch is None:

@@ -61,11 +61,8 @@ class FixedSets(ABC):
             attempt = self._attempt(space, initial, start, outputs, SHARE_OF_INTEGRATOR * aim)
             crowded = len(space) > _MOST_GROWTH * size + _FEW_STATES
             if attempt is None:
-                advised = math.isfinite(self.longest)
-                self.length, leaks = (
-                    min(self.longest, (end - start) * (0.7 if advised else 0.33)),
-                    np.zeros(1),
-                )
+                shorter = 0.7 if math.isfinite(self.longest) else 0.33
+                self.length, leaks = min(self.longest, shorter * (end - start)), np.zeros(1)
                 continue
             solution = np.maximum(attempt.probabilities, 0.0, out=attempt.probabilities)
             loss = probabilities.sum() - solution[-1].sum() - 1e-15

@@ -80,7 +80,7 @@ def plot_course(distributions: Sequence[Distribution], ids: Sequence[str]) -> "F
         _whole_ticks(panel, "y", values)
     if axes:
         axes[0].legend(frameon=False)
-        figure.colorbar(mesh, ax=axes, label="probability, relative to the mode", aspect=30)
+        figure.colorbar(mesh, ax=axes, label="relative probability", aspect=30)
     figure.suptitle(plotting.label(shown[0].process.model.id))
     return figure
 

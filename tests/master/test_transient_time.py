@@ -112,6 +112,18 @@ def test_an_event_fires_while_no_reaction_can():
     assert_law(solution, "X", stats.binom(50, math.exp(-0.5)))
 
 
+@pytest.mark.parametrize(("trigger", "time"), [("time > 0", 0), ("time == 0.5", 0.5)])
+def test_triggers_on_a_single_instant(trigger, time):
+    solution = solved(f"X => ; X; X = 0; at ({trigger}): X = 5", [0, 1])
+    assert solution.mean("X")[0] == 0
+    assert_law(solution, "X", stats.binom(5, math.exp(time - 1)))
+
+
+def test_a_rate_that_is_infinite_at_the_start_is_an_error():
+    with pytest.raises(ss.Error, match="'feed' is inf at time = 0"):
+        solved("feed: => X; 1 / time; X = 0", [1])
+
+
 def test_a_delayed_event_remembers_a_parameter_and_reads_a_count():
     events = """
         at 2 after (time >= 1): k = later
@@ -121,6 +133,11 @@ def test_a_delayed_event_remembers_a_parameter_and_reads_a_count():
     solution = solved(f"=> X; k; Y => ; 0 * Y; X = 0; Y = 0; k = 0; later = 5\n{events}", [4.5])
     assert_law(solution, "Y", stats.poisson(5))
     assert_law(solution, "X", stats.poisson(7.5))
+
+
+def test_a_delay_that_ends_at_an_output_time_up_to_round_off():
+    solution = solved("X => ; 0*X; X = 0; at 0.2 after (time >= 0.1): X = 1", [0.29, 0.3, 1])
+    assert solution.mean("X").tolist() == [0, 1, 1]
 
 
 def test_an_event_that_is_not_persistent_is_called_off():
