@@ -27,11 +27,10 @@ def log_stable_ages(matrix: Floats, rate: float) -> Floats:
         return _log_cohort(matrix, rate, 0)
     # A class that lasts as well as the whole grows is the source of the stable population.
     older = _log_cohort(matrix, rate, lasting[-1])
-    births = _log_births(matrix, older)
-    if np.isinf(births):
+    births, size = _log_births(matrix, older), _reached(matrix)
+    if np.isinf(births) or lasting[-1] < size:
         return older
-    # It has young, so no newborn lives to join it. Those that they can become are a model apart.
-    size = _reached(matrix)
+    # It has young that never live to join it. The classes that they do reach are a model apart.
     younger = matrix[:size, :size]
     if growth_rate_of(younger) >= rate * (1 - 1e-12):
         return _padded(log_stable_ages(younger, growth_rate_of(younger)), len(matrix))

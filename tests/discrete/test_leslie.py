@@ -117,6 +117,10 @@ def test_a_long_life_with_one_brood_cycles():
     assert "need not settle" in repr(model)
 
 
+def test_births_below_round_off_leave_all_in_the_class_that_stays():
+    assert ss.LeslieModel([[0, 1e-300], [0.5, 0.5]]).stable_ages == pytest.approx([0, 1])
+
+
 def test_a_population_without_births_dies_out():
     model = ss.LeslieModel([[0, 0], [0.5, 0]])
     assert (model.growth_rate, model.doubling_time) == (0, math.inf)

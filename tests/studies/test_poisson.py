@@ -115,6 +115,12 @@ def test_a_process_that_cannot_move_stays_at_its_start():
     assert (check.distance, check.p_value) == (0, 1)
 
 
+def test_a_model_without_reactions_has_no_product_form():
+    check = ss.check_poisson(model_from("x' = -x; x = 1"))
+    assert not check.product_form
+    assert "No reaction changes a species" in repr(check)
+
+
 def test_a_negative_constant_is_an_error():
     with pytest.raises(ss.Error, match="reaction 'make' is -1"):
         verdict(model_from("make: => X; k; k = -1; X => ; X; X = 0"))

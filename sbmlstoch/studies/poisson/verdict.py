@@ -46,12 +46,14 @@ def judge(process: JumpProcess) -> Verdict:
     failures = list(_kinetic_failures(process, channels, constants))
     failures += [f"species are also set by event {listing(events)}"] if events else []
     failures += [not_weakly_reversible(network)] if network.without_return else []
+    failures += [] if process.channels else ["no reaction changes a species, so nothing is random"]
     found = None
     if not failures:
         found = _balance(process, network, [constants[channel.id] for channel in channels])
         failures += [] if found.complex else [_imbalance(network, found)]
     notes = list(_notes(process, channels, held))
-    notes += ["No reaction can fire, so the process stays at its start."] if frozen else []
+    if frozen and process.channels and not events:
+        notes.append("No reaction can fire, so the counts stay at their start.")
     return Verdict(network, found, failures, notes, frozen)
 
 
