@@ -127,8 +127,8 @@ def gillespy2(workload):
     import gillespy2 as gp
 
     process = workload.process
-    if process.events:
-        return
+    if process.events or len(process.channels) > 100:
+        return  # it has no events, and is by far the slowest on a large network
     os.environ["PATH"] += os.pathsep + str(Path(sys.executable).parent)  # it builds with scons
     model = gp.Model(name="workload")
     model.add_species([gp.Species(id, int(process.initial[id])) for id in process.species])
