@@ -200,6 +200,8 @@ def test_a_long_geometric_tail():
         ("A => B; A; B => 2 A; B; A => ; 0.2*A; B => ; 0.2*B; A = 1; B = 0", "probability 0.56 "),
         ("=> Y; 1e-20; => X; 5; X => ; X; X = 0; Y = 0", "Y grows without bound"),
         ("=> X; 5; X => ; X; 2 X => 3 X; 1e-3*X*(X - 1); X = 0", "X grows without bound"),
+        ("=> A; 1; A => B; 2*A; B => A; B; A = 0; B = 0", "A and B grow without bound"),
+        ("=> A; 1; A => B; 1e4*A; B => A; 1e4*B; A = 0; B = 0", "A and B grow without bound"),
         ("=> X; 1; X => ; 1; X = 0", "seems to have no stationary law"),
     ],
 )

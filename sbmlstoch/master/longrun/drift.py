@@ -18,7 +18,7 @@ from sbmlstoch.model.expression import Symbol, apply, product
 from sbmlstoch.native.programs import compile_all
 
 _FEWEST_PROBES, _MOST_PROBES, _FARTHEST_PROBE = 20, 200, 1e10
-_INFINITELY_FAR, _FOREVER = 1e14, 1e40
+_LOST_IN_ROUND_OFF, _INFINITELY_FAR, _FOREVER = 1e9, 1e14, 1e40
 _MOST_STEPS, _LARGEST_CHANGE = 500, 0.8
 _NUDGE, _A_GATHERING = 1e-6, 4
 
@@ -48,8 +48,10 @@ class Drift:
 
     def destination(self, state: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Where a state drifts, and the counts that diverge with no event to stop them."""
-        [end], _ = self._flow(state[None], self._changes)
-        return end, self._free & (end > _INFINITELY_FAR)
+        [end], [isolated] = self._flow(state[None], self._changes)
+        # Beside a fast exchange, round-off stops a slow growth long before it is infinitely far.
+        far = self._free & (end > np.maximum(_LOST_IN_ROUND_OFF, 100 * state))
+        return end, far & (not isolated)
 
     def outlook(self, state: Floats, live: NDArray[np.bool_]) -> Outlook:
         """Probe the counts that the jumps of the `live` channels can lead to from this state."""

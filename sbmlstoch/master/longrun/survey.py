@@ -102,7 +102,7 @@ class Survey:
                 self.space.add(_without_loops(walk.path))
                 self.slowest_return = max(self.slowest_return, walk.time)
                 return
-            if not _is_on_its_way(walk) or shortcuts == _MOST_SHORTCUTS:
+            if shortcuts == _MOST_SHORTCUTS:
                 break
             destination, diverging = self._drift.destination(walk.path[-1])
             if not (diverging.any() or _is_moving(walk)):
@@ -112,7 +112,7 @@ class Survey:
                 index = self._go(index, destination)
             elif self._goal is not None and self._nears_goal(walk.path[-1], destination):
                 index = self.reach(index, self._goal)
-            elif (walk.drifts[:, diverging] > 0).all(axis=0).any():
+            elif _keeps_growing(walk.drifts[:, diverging]):
                 self.runaways.append(index)
                 self.diverging |= dict.fromkeys(compress(self.chain.variables, diverging))
                 self._homes.add(walk.path[-1:])
@@ -205,12 +205,16 @@ class Survey:
         return bool((np.diff(distances) < 0).any())
 
 
-def _is_on_its_way(walk: Walk) -> bool:
-    """Whether some count was expected to move the same way on every leg."""
-    return _is_moving(walk) or bool((walk.drifts > 0).all(axis=0).any())
+def _keeps_growing(drifts: Floats) -> bool:
+    """Whether some weighted sum of these counts was expected to grow on every leg of a walk."""
+    from scipy.optimize import linprog
+
+    scaled = drifts / np.abs(drifts).max(axis=0, initial=1e-300)
+    return bool(linprog(np.ones(scaled.shape[1]), -scaled, -np.ones(len(scaled))).success)
 
 
 def _is_moving(walk: Walk) -> bool:
+    """Whether some count moved the same way on every leg."""
     steps = np.diff(walk.path[:: (len(walk.path) - 1) // LEGS], axis=0)
     return bool(((steps > 0).all(axis=0) | (steps < 0).all(axis=0)).any())
 
