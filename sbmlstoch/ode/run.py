@@ -46,7 +46,7 @@ class Run:
         self._instants = Instants(equations, system, rtol, seed)
         self._values, self._history = self._instants.values, self._instants.history
         self._slopes, peaks, floors = self._values[self._size : 4 * self._size].reshape(3, -1)
-        self.tolerances = Tolerances(rtol, atol, peaks, floors)
+        self.tolerances = Tolerances(rtol, atol, peaks, floors, system.implicit)
         self.tolerances.rescale(self._values[: self._size], self._slopes)
         self._sliding: tuple[Switch, ...] = ()
         self._chatter = Chatter(system)
@@ -200,7 +200,12 @@ class Run:
     def _admit_noise(self) -> bool:
         integrator, values = self._integrator, self._values.copy()
         values[: self._size] = integrator.state
-        culprits = culprits_of(self._misses())
+        misses = self._misses()
+        culprits = culprits_of(misses)
+        if (
+            self.system.implicit and not misses.any()
+        ):  # not errors but failed iterations limit steps
+            return self.tolerances.loosen(culprits)
         noise = round_off(self.dynamics, self.time, values, integrator.last_step, culprits)
         return self.tolerances.admit_noise(integrator.state, noise)
 

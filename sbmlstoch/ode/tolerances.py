@@ -12,6 +12,7 @@ from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.ode.system import Dynamics
 
 _PEAK_SHARE = 1e-22  # of rtol: a variable is followed over 22 decades of decay at full accuracy
+_IMPLICIT_PEAK_SHARE = 1e-8  # solving for algebraic values mixes the round-off of all
 _FLOOR_SHARE = 1e-14  # of rtol times the smallest value in sight, for one that starts from 0
 _LOOSEST_SHARE = 1e-4  # of rtol times the largest peak
 _ROUND_OFF = 1e-13
@@ -23,10 +24,13 @@ _LEAST = 1e-110  # weights are squared
 class Tolerances:
     """`peaks` and `floors` are shared with the callbacks. An `atol` replaces all adaptation."""
 
-    def __init__(self, rtol: float, atol: float | None, peaks: Floats, floors: Floats) -> None:
+    def __init__(
+        self, rtol: float, atol: float | None, peaks: Floats, floors: Floats, implicit: bool
+    ) -> None:
         self.rtol, self.peaks, self.floors = rtol, peaks, floors
         self._adaptive = atol is None
-        self.peak_share = rtol * _PEAK_SHARE if self._adaptive else 0.0
+        self._share = _IMPLICIT_PEAK_SHARE if implicit else _PEAK_SHARE
+        self.peak_share = rtol * self._share if self._adaptive else 0.0
         self._raised = np.zeros(len(floors))
         self._smallest: float | None = None
         floors[:] = rtol * _FLOOR_SHARE if atol is None else atol
@@ -53,7 +57,7 @@ class Tolerances:
             self.peaks > 0, sizes, np.where(sizes > 0, sizes, np.inf).clip(0, smallest)
         )
         scales = np.maximum(scales, max(_WIDEST_RANGE * sizes.max(), _LEAST))
-        shares = np.where(self.peaks > 0, _PEAK_SHARE, _FLOOR_SHARE)
+        shares = np.where(self.peaks > 0, self._share, _FLOOR_SHARE)
         self.floors[fresh] = np.maximum(self.rtol * shares * scales, self._raised)[fresh]
 
     def admit_noise(self, state: Floats, noise: Floats) -> bool:

@@ -90,6 +90,14 @@ def test_fast_reactions_at_their_limits(text, expected):
     assert_allclose(ss.solve_ode(with_fast(text), TIMES)["C"], expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("rtol", [1e-6, 1e-10, 1e-12])
+def test_an_irreversible_fast_reaction_keeps_its_reactant_at_zero(rtol):
+    model = with_fast("F: A => B; 1000*A; C -> B; C - B/10; B => A; B; A = 1; B = 3; C = 2")
+    course = ss.solve_ode(model, TIMES, rtol=rtol)
+    assert_allclose(course["C"], (6 + 16 * np.exp(-1.1 * TIMES)) / 11, rtol=1e3 * rtol)
+    assert_allclose(course["A"], 0, atol=1e-12)
+
+
 def test_a_fast_reaction_whose_stoichiometry_varies():
     text = "F: A -> n B; K*(A - B); n := 1 + time; => A; 1; A = 1; B = 1;"
     fast = ss.solve_ode(with_fast(text + "K = 1"), TIMES)
