@@ -19,7 +19,7 @@ from workloads import fsp_baseline
 import sbmlstoch as ss
 
 WORKLOADS = Path(__file__).parent / "workloads"
-LARGE_HORIZONS = 4, 8, 14
+LARGE_HORIZONS = 3, 6, 12
 HARD = {
     "binding 1e5 times faster than the rest": (
         ["G + P <-> B; 1e3, 1e5", "G -> G + M; 4", "M -> 0; 0.5", "M -> M + P; 5", "P -> 0; 0.2"],

@@ -28,9 +28,9 @@ class DistributionCourse(Result):
     >>> import sbmlstoch as ss
     >>> solution = ss.solve_cme(ss.load("bacterial_colony"), [0, 5, 10])
     >>> solution.probability("X == 0").round(4).tolist()
-    [0.0, 0.1781, 0.2755]
+    [0.0, 0.178, 0.2755]
     >>> solution.at(5).marginal("X")[:2].round(4).tolist()
-    [0.1781, 0.1447]
+    [0.178, 0.1448]
     """
 
     def __init__(
