@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbmlstoch.arguments import Integers
-from sbmlstoch.model.expression import Expression, symbols_in
+from sbmlstoch.model.expression import Expression, symbols_in, walk
 from sbmlstoch.native.events import SAVED, tabulate
 from sbmlstoch.native.programs import compile_all, compile_each
 from sbmlstoch.native.structs import routine
@@ -18,6 +18,7 @@ from sbmlstoch.paths.general.path import COUNTERS, Agenda, Flow, Leap, Path, Wat
 from sbmlstoch.paths.general.sensitivity import Sensitivity
 
 Fields = dict[str, Any]
+_MOST_NODES_TO_OPTIMISE = 5000  # optimising takes far more than linear time
 
 
 class Blueprint:
@@ -55,7 +56,11 @@ class Blueprint:
         )
 
     def _code(self, expressions: Iterable[Expression], form: Callable[..., Any]) -> int:
-        self._programs.append(program := form(tuple(expressions), self._layout))
+        roots = tuple(expressions)
+        groups = [[root] for root in roots] if form is compile_each else [list(roots)]
+        size = sum(1 for group in groups for _ in walk(group))
+        effort = 2 if size <= _MOST_NODES_TO_OPTIMISE else 0
+        self._programs.append(program := form(roots, self._layout, effort))
         return int(program.address)
 
     def _model_fields(self) -> Fields:
@@ -138,22 +143,19 @@ class Blueprint:
         )
 
     def _leap_fields(self, options: Mapping[str, float], continuous: bool) -> Fields:
-        process, motion = self._process, self._motion
-        gains = self.sensitivity.differences() if "epsilon" in options else {}
-        readings = [
-            (channel, place, abs(process.channels[channel].change.get(process.species[place], 0)))
-            for channel, place in gains
-        ]
-        return {
+        motion = self._motion
+        fields: Fields = {
             "longest": options.get("step", math.inf),
             "epsilon": options.get("epsilon", 0.0),
             "theta": options.get("theta", 0.0),
             "continuous": continuous,
-            "differences": self._code(gains.values(), compile_all),
-            "readings": _integers(readings).reshape(-1, 3),
-            "reaches": self._code(self.sensitivity.reaches(), compile_all),
+            "readings": _integers(self.sensitivity.readings()).reshape(-1, 3),
             "reads_counts": _integers([motion.reads_counts(law) for law in motion.propensities]),
         }
+        if "epsilon" in options:
+            fields["propensity"] = self._code(motion.propensities, compile_each)
+            fields["reaches"] = self._code(self.sensitivity.reaches(), compile_all)
+        return fields
 
     def _new_leap(self) -> Leap:
         channels, species = len(self._process.channels), len(self._process.species)

@@ -95,14 +95,15 @@ class Leap(Struct):
     """The bound on relative changes; 0 where the step is fixed."""
     theta: float
     continuous: bool
-    differences: int
-    """Code: what one more molecule adds to a propensity, for each row of `readings`."""
+    propensity: int
+    """Code: that of any one channel."""
     readings: IntegerTable
     """(channel, species that it reads, size of its jump in that species)"""
     reaches: int
     """Code: the most that each species' scale can be."""
     reads_counts: Integers
     gains: Floats
+    """For each row of `readings`, how much one more molecule changes the rate."""
     orders: Floats
     scales: Floats
     critical: Integers

@@ -17,6 +17,9 @@ from sbmlstoch.model.expression import (
 from sbmlstoch.model.lowering import RELATIONS
 from sbmlstoch.process.process import JumpProcess
 
+# In nodes. The code for a comparison grows with its size times the species that it reads.
+_LARGEST_THRESHOLD = 30
+
 
 class Sensitivity:
     """`conditions` are the triggers and the stop condition."""
@@ -31,13 +34,14 @@ class Sensitivity:
         read = [id for id in symbols_in(expression) if id in self._places]
         return {id: self._one_more[id](expression) - expression for id in read}
 
-    def differences(self) -> dict[tuple[int, int], Expression]:
-        """The gains of the propensities, by channel and species."""
-        return {
-            (index, self._places[id]): gain
+    def readings(self) -> list[tuple[int, int, int]]:
+        """Each channel with each species that it reads, and the size of its jump in that one."""
+        return [
+            (index, self._places[id], abs(channel.change.get(id, 0)))
             for index, channel in enumerate(self._process.channels)
-            for id, gain in self._gains(channel.propensity).items()
-        }
+            for id in symbols_in(channel.propensity)
+            if id in self._places
+        ]
 
     def reaches(self) -> list[Expression]:
         """For each species, its count or else the change that would flip a comparison, if less.
@@ -48,12 +52,12 @@ class Sensitivity:
         readers = [*self._conditions, *process.rate_rules.values()]
         read = symbols_in(*readers, *(channel.propensity for channel in process.channels))
         limits: dict[str, list[Expression]] = {id: [Symbol(id)] for id in read}
-        for node in walk([*readers, *(channel.law for channel in process.channels)]):
-            if isinstance(node, Apply) and node.operator in RELATIONS:
-                gap = node.arguments[0] - node.arguments[1]
-                for id, gain in self._gains(gap).items():
-                    change = apply("abs", apply("divide", gap, gain))
-                    limits[id].append(choose(apply("geq", change, 0), change, math.inf))
+        in_laws = _gaps([*process.rate_rules.values(), *(each.law for each in process.channels)])
+        simple = [gap for gap in in_laws if sum(1 for _ in walk([gap])) <= _LARGEST_THRESHOLD]
+        for gap in dict.fromkeys([*_gaps(self._conditions), *simple]):
+            for id, gain in self._gains(gap).items():
+                change = apply("abs", apply("divide", gap, gain))
+                limits[id].append(choose(apply("geq", change, 0), change, math.inf))
         return [apply("min", math.inf, *limits.get(id, [])) for id in self._places]
 
     def equalities(self) -> list[Expression]:
@@ -66,3 +70,12 @@ class Sensitivity:
             and self._gains(node)
             and not (ZERO in node.arguments and any(isinstance(a, Symbol) for a in node.arguments))
         ]
+
+
+def _gaps(roots: Iterable[Expression]) -> list[Expression]:
+    """The difference of the sides of each comparison."""
+    return [
+        node.arguments[0] - node.arguments[1]
+        for node in walk(roots)
+        if isinstance(node, Apply) and node.operator in RELATIONS
+    ]

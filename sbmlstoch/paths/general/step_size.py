@@ -2,7 +2,7 @@
 
 import math
 
-from sbmlstoch.native.calls import compute_all
+from sbmlstoch.native.calls import compute_all, compute_one
 from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.path import Path
 
@@ -18,15 +18,17 @@ def find_scales(path: Path) -> None:
     distance to it, so that leaps slow down there and events on counts are not late.
     """
     leap, readings, counts = path.leap, path.leap.readings, path.values
-    compute_all(leap.differences, path.time, counts, leap.gains)
     for channel in range(len(leap.orders)):
         leap.orders[channel] = 0.0
     for entry in range(len(readings)):
         channel, species = readings[entry, 0], readings[entry, 1]
-        gain = abs(leap.gains[entry])
+        count = counts[species]
+        counts[species] = count + 1
+        gain = abs(compute_one(leap.propensity, channel, path.time, counts) - path.rates[channel])
+        counts[species] = count
         leap.gains[entry] = gain = gain if gain < math.inf else 0.0
         if path.rates[channel] > 0:
-            leap.orders[channel] += gain * counts[species] / path.rates[channel]
+            leap.orders[channel] += gain * count / path.rates[channel]
     compute_all(leap.reaches, path.time, counts, leap.scales)
     for entry in range(len(readings)):
         channel, species = readings[entry, 0], readings[entry, 1]
