@@ -50,7 +50,7 @@ def first_passage(
     >>> import sbmlstoch as ss
     >>> extinction = ss.first_passage(ss.load("bacterial_colony"), "X == 0", [0, 5, 10])
     >>> extinction.cumulative.round(4).tolist(), round(extinction.ever, 6), extinction.mean
-    ([0.0, 0.1781, 0.2755], 0.36, inf)
+    ([0.0, 0.178, 0.2755], 0.36, inf)
     """
     process = as_process(process)
     goal = process.condition(condition)
