@@ -235,7 +235,7 @@ class Dynamics:
         """A bound on the round-off in these rows."""
         value_of = evaluator(dict(zip(self._system.layout, values.tolist(), strict=True)), time)
         bounds = [value_of(self._rounding(self._rows[row])) for row in rows]
-        return math.ulp(1.0) * np.array(bounds, float)
+        return np.array([math.ulp(1.0) * bound for bound in bounds], float)
 
     @functools.cached_property
     def mass(self) -> Jacobian:
