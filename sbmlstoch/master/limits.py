@@ -29,7 +29,6 @@ class Limits:
         self.seconds = math.inf if seconds is None else seconds
         self.kept = 0
         """The bytes that results already take."""
-        self.peak = 0.0
         self._deadline = working_time() + self.seconds
 
     def check_time(self) -> None:
@@ -45,7 +44,6 @@ class Limits:
     def check_memory(self, working: float) -> None:
         if not self.fits(working):
             raise LimitError(f"more than {size_text(self.memory)} of memory")
-        self.peak = max(self.peak, self.kept + working)
 
     @property
     def room(self) -> float:

@@ -24,12 +24,12 @@ def plot_marginals(distribution: Distribution, ids: Sequence[str]) -> "Figure":
     ids = ids or _varying([distribution])
     figure, axes = plotting.panels(len(ids))
     for index, (id, panel) in enumerate(zip(ids, axes, strict=True)):
-        draw_marginal(panel, distribution, id, plotting.color(index))
+        _draw_marginal(panel, distribution, id, plotting.color(index))
     figure.suptitle(_title(distribution))
     return figure
 
 
-def draw_marginal(panel: "Axes", distribution: Distribution, id: str, color: str) -> None:
+def _draw_marginal(panel: "Axes", distribution: Distribution, id: str, color: str) -> None:
     values, probabilities = distribution.histogram(id)
     edges = bin_edges(values, probabilities)
     heights, _ = np.histogram(values, edges, weights=probabilities)
