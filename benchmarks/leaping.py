@@ -175,9 +175,10 @@ def rate_and_paths(runs, tolerance, count):
     return count / trial[0], trial[1]
 
 
-def misses(paths, exact):
+def misses(paths, means, exact):
     """The largest relative errors of the means and the deviations, after time 0."""
-    return [np.abs(f(paths, 0)[1:] / f(exact, 0)[1:] - 1).max() for f in (np.mean, np.std)]
+    pairs = (paths.mean(0), means), (paths.std(0), exact.std(0))
+    return [np.abs(found[1:] / known[1:] - 1).max() for found, known in pairs]
 
 
 def speed():
@@ -185,6 +186,9 @@ def speed():
     for name, (reactions, initial) in MILLION.items():
         process = ss.jump_process(ss.mass_action(reactions, initial, id=name))
         exact_rate, exact = rate_and_paths(ours(process, times, "direct"), None, 128)
+        # At these counts the ODE is nearer to the true means than an affordable ensemble.
+        course = ss.solve_ode(process, times)
+        means = np.column_stack([course[id] for id in process.species])
         rows = [("direct", "", f"{exact_rate:,.0f}", "1", "", "")]
         simulators = [
             ("tau_leap, default", ours(process, times, "tau_leap"), [None]),
@@ -199,13 +203,18 @@ def speed():
         ]
         for label, runs, tolerances in simulators:
             tolerance = next(
-                (each for each in tolerances if misses(runs(each, 64), exact)[0] < 0.01),
+                (each for each in tolerances if misses(runs(each, 128), means, exact)[0] < 0.01),
                 tolerances[-1],
             )
             rate, paths = rate_and_paths(runs, tolerance, 64)
             figures = f"{rate:,.0f}", f"{rate / exact_rate:.1f}"
             rows.append(
-                (label, tolerance or "", *figures, *(f"{m:.1%}" for m in misses(paths, exact)))
+                (
+                    label,
+                    tolerance or "",
+                    *figures,
+                    *(f"{m:.1%}" for m in misses(paths, means, exact)),
+                )
             )
         columns = "method", "tolerance", "runs/s", "times direct", "error of means", "of deviations"
         title = (
