@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 # The Okabe-Ito colours, which stay apart under colour blindness.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
+MOST_PANELS = 12
 
 
 def color(index: int) -> str:

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 12
 _MOST_BINS = 400
 _VISIBLE = 1e-4
 """The share of the highest probability below which a tail is left out of view."""
@@ -106,7 +105,7 @@ def _varying(distributions: Sequence[Distribution]) -> Sequence[str]:
     """The ids to plot by default."""
     ids, some = distributions[0].ids, spaced_indices(len(distributions))
     varying = [id for id in ids if any(distributions[index].std(id) > 0 for index in some)]
-    return (varying or ids)[:_MOST_PANELS]
+    return (varying or ids)[: plotting.MOST_PANELS]
 
 
 def _whole_ticks(panel: "Axes", axis: str, values: Floats) -> None:

@@ -16,13 +16,12 @@ if TYPE_CHECKING:
     from sbmlstoch.results.ensemble import Ensemble
     from sbmlstoch.results.scan import Scan
 
-MOST_PANELS = 12
 _SHOWN_PATHS = 5
 _BAND = np.array([0.05, 0.95])
 
 
 def plot_ensemble(ensemble: "Ensemble", sample: Paths | Summary, ids: Sequence[str]) -> "Figure":
-    shown = ids or ensemble.ids[:MOST_PANELS]
+    shown = ids or ensemble.ids[: plotting.MOST_PANELS]
     stops = "stop" in ensemble.settings
     count = max(1, len(shown) + stops)
     figure, axes = plotting.panels(count, columns=2 if count == 4 else 3)
@@ -66,7 +65,7 @@ def plot_scan(scan: "Scan", ids: Sequence[str]) -> "Figure":
     """A curve for each combination of the scanned ids after the first."""
     from sbmlstoch.results.scan import point_name
 
-    shown, first = ids or scan.ids[:MOST_PANELS], scan.ensembles[0]
+    shown, first = ids or scan.ids[: plotting.MOST_PANELS], scan.ensembles[0]
     (across, axis), *others = scan.values.items()
     order, curves = np.argsort(axis), len(scan.ensembles) // len(axis)
     names = [point_name({id: point[id] for id, _ in others}) for point in scan.points[:curves]]

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
-_MOST_PANELS = 12
 _COLUMNS = ("parameter", "estimate", "standard error", "95% low", "95% high")
 _METHODS = {
     "ode": "least squares on the ODE",
@@ -90,7 +89,7 @@ class Fit(Result):
         for id in set(ids).difference(self.ids):
             raise unknown("observed variable", id, self.ids, self.model.label)
         chosen = [panel for panel in self._panels if not ids or panel.id in ids]
-        shown = [chosen[index] for index in spaced_indices(len(chosen), _MOST_PANELS)]
+        shown = [chosen[index] for index in spaced_indices(len(chosen), plotting.MOST_PANELS)]
         figure, axes = plotting.panels(len(shown))
         for panel, plot in zip(shown, axes, strict=True):
             (_draw_course if panel.time is None else _draw_counts)(plot, panel)

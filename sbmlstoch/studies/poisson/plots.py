@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 Histogram = tuple[Floats, Floats]
 
 _DRAWS = 5_000
-_MOST_PANELS = 12
 _MOST_MARKERS = 60
 
 
@@ -35,7 +34,7 @@ def plot_check(check: PoissonCheck, ids: Sequence[str]) -> "Figure":
             "To plot simulated runs, pass runs and time (--runs, --time)."
         )
     varying = [id for id in drawable if id not in check.marginals or check.marginals[id].fano > 0]
-    ids = ids or (varying or drawable)[:_MOST_PANELS]
+    ids = ids or (varying or drawable)[: plotting.MOST_PANELS]
     samples = _samples(check, ids)
     figure, axes = plotting.panels(len(ids), columns=2 if len(ids) == 4 else 3)
     for id, panel in zip(ids, axes, strict=True):
