@@ -63,8 +63,8 @@ class Reading:
         float | None, Option(metavar="X", help="The molecules in one unit of substance.")
     ] = None
     propensities: Annotated[
-        str, Option(metavar="auto|literal", help="literal keeps k*A^2 for 2 A as it is written.")
-    ] = "auto"
+        str | None, Option(metavar="auto|literal", help="literal keeps k*A^2 for 2 A as written.")
+    ] = None
     reversible: Annotated[
         list[str] | None,
         Option(metavar="REACTION", help="Let this reaction, or '*' for all, run backwards too."),
@@ -75,7 +75,7 @@ class Reading:
         return self != Reading()
 
     def of(self, model: "ss.Model") -> "ss.JumpProcess":
-        propensities: Any = self.propensities
+        propensities: Any = self.propensities or "auto"
         reversible = self.reversible or []
         return ss.jump_process(
             model,

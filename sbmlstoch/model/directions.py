@@ -8,6 +8,7 @@ from sbmlstoch.model.equations import Equations, Flux
 from sbmlstoch.model.expression import ZERO, Expression
 from sbmlstoch.model.factors import Factoring
 from sbmlstoch.model.mass_action import Orders, orders
+from sbmlstoch.model.probes import prober
 from sbmlstoch.model.signs import sign_test
 from sbmlstoch.model.splitting import Split, Splitting
 
@@ -28,12 +29,12 @@ class Direction:
     by_sign: bool
     """Whether the rate is only the positive or negative part of a law that cannot be split."""
     variable_stoichiometry: bool
-    _factoring: Factoring
+    factoring: Factoring
     _molecule: float
 
     @functools.cached_property
     def orders(self) -> Orders:
-        return orders(self._factoring, self.rate or ZERO, self.reactants, self._molecule)
+        return orders(self.factoring, self.rate or ZERO, self.reactants, self._molecule)
 
     @property
     def rate_constant(self) -> Expression | None:
@@ -52,7 +53,7 @@ def directions(
     `reversible` names reactions to read as reversible whatever their flag, and `molecule` is the
     amount of one molecule.
     """
-    factoring = Factoring(equations)
+    factoring, probe = Factoring(equations), prober(equations)
     two_way = {f.id: f.rate for f in equations.fluxes if f.reversible or f.id in reversible}
     sign = sign_test(equations, filter(None, two_way.values()))
 
@@ -65,7 +66,10 @@ def directions(
         if flux.id in two_way and flux.rate is None:
             rates[True] = None
         elif flux.id in two_way and flux.rate is not None:
-            split = Splitting(factoring, sign, reactants, products, molecule).split(flux.rate)
+            presuming = None if flux.id in reversible else probe
+            split = Splitting(factoring, sign, reactants, products, molecule, presuming).split(
+                flux.rate
+            )
             if split.backward is not ZERO:
                 both = {False: split.forward, True: split.backward}
                 rates = {backward: rate for backward, rate in both.items() if rate is not ZERO}

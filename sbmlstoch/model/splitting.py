@@ -5,12 +5,25 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sbmlstoch.model.expression import ZERO, Apply, Expression, Symbol, apply, choose
+import numpy as np
+
+from sbmlstoch.model.expression import (
+    ZERO,
+    Apply,
+    Expression,
+    Symbol,
+    apply,
+    choose,
+    product,
+    uses,
+    walk,
+)
 from sbmlstoch.model.factors import Factoring, Product, sum_of
 
 _MOST_TERMS = 200
+_ROUND_OFF = 1e-9
 
 
 class Split(NamedTuple):
@@ -35,27 +48,79 @@ class Splitting:
     reactants: Mapping[str, float]
     products: Mapping[str, float]
     molecule: float
+    probe: Callable[[Expression], Any] | None
+    """None where the user says that the reaction runs both ways, so that nothing is presumed."""
     _found_minus: bool = False
     _parts: set[Expression] = field(default_factory=set)
 
     def split(self, law: Expression) -> Split:
+        if birth_and_death := self._like_terms(law):
+            return birth_and_death
+        split = self._by_terms(law)
+        one_way = ZERO not in split[:2] and self._never_negative(law, split)
+        return Split(law, ZERO, by_sign=False) if one_way else split
+
+    def _by_terms(self, law: Expression) -> Split:
         with contextlib.suppress(_Inseparable, RecursionError):
             forward, backward = self._directions(law)
             if not backward:
                 return Split(law, ZERO, by_sign=False)
-            if not forward or (self._found_minus and self._runs_backward(backward)):
+            if not forward or (self._found_minus and any(map(self._runs_backward, backward))):
                 return Split(sum_of(forward), sum_of(backward), by_sign=False)
         return Split(apply("max", law, 0), apply("max", -law, 0), by_sign=True)
 
-    def _runs_backward(self, terms: list[Product]) -> bool:
+    def _like_terms(self, law: Expression) -> Split | None:
+        """The two terms of b*X - d*X, which factoring would merge."""
+        match law:
+            case Apply("minus", (left, right)):
+                first, second = self.factoring.product(left), self.factoring.product(right)
+                alike = self._species_in(first) and not self._species_in(first / second)
+                if (
+                    alike
+                    and self._runs_backward(second)
+                    and self.sign(left) == self.sign(right) == 1
+                ):
+                    return Split(left, right, by_sign=False)
+            case Apply("times", factors):
+                varying = [factor for factor in factors if self.factoring.species_in(factor)]
+                if len(varying) == 1 and (inner := self._like_terms(varying[0])):
+                    rest = product(factor for factor in factors if factor is not varying[0])
+                    if self.sign(rest) == 1:
+                        return Split(rest * inner.forward, rest * inner.backward, by_sign=False)
+        return None
+
+    def _never_negative(self, law: Expression, split: Split) -> bool:
+        """Whether the minus only holds the rate back, as in 1 - X/(K + X).
+
+        Interval arithmetic cannot show that. Should the probes miss a negative rate, a solver
+        that meets it raises an error.
+        """
+        if self.probe is None or uses("delay", law):
+            return False
+        backward = self.probe(split.backward)
+        if np.any(self.probe(law) < -_ROUND_OFF * backward):
+            return False
+        if not split.by_sign:
+            return bool(np.any(backward > 0))
+        leaves = (node for node in walk([law]) if not node.arguments)
+        return all(self.factoring.is_constant(x) or self.factoring.species_in(x) for x in leaves)
+
+    def _runs_backward(self, term: Product) -> bool:
         """A term that ignores the products, or needs the reactants, is only an inhibition."""
         made = {id for id, n in self.products.items() if n > self.reactants.get(id, 0)}
-        used_up = [Symbol(id) for id in self.reactants if id not in self.products]
-        return any(
-            (not made or made & self._species_in(term))
-            and not any(term.powers.get(symbol, 0) > 0 for symbol in used_up)
-            for term in terms
-        )
+        used_up = {id for id in self.reactants if id not in self.products}
+        return bool(not made or made & self._species_in(term)) and not used_up & self._needs(term)
+
+    def _needs(self, term: Product) -> set[str]:
+        """The symbols that the term has as factors, to whatever power."""
+        needed: set[str] = set()
+        for factor in (factor for factor, power in term.powers.items() if power > 0):
+            match factor:
+                case Symbol(id):
+                    needed.add(id)
+                case Apply("power", (base, exponent)) if self.sign(exponent) > 0:
+                    needed |= self._needs(self.factoring.product(base))
+        return needed
 
     def _directions(self, law: Expression) -> tuple[list[Product], list[Product]]:
         terms = list(islice(self._terms(self.factoring.product(law), True), _MOST_TERMS + 1))
@@ -102,12 +167,18 @@ class Splitting:
             and isinstance(factor, Apply)
             and factor.operator in ("plus", "minus", "piecewise")
         ]
-        for factor in sums:
-            if all(map(self._species_in, self.factoring.summands(factor) or [])):
-                return factor
+        sums.sort(key=self._likeness_to_net_rate, reverse=True)
+        if sums and all(map(self._species_in, self.factoring.summands(sums[0]) or [])):
+            return sums[0]
         # In k*(total - X)/(K + total - X) the difference is the amount of an unlisted species.
         saturating = any(term.powers[factor] < 0 for factor in unsigned)
         return sums[0] if sums and not saturating else None
+
+    def _likeness_to_net_rate(self, factor: Expression) -> tuple[bool, bool]:
+        """Ranks kf*A - kr*B above N - B, and that above N - A - B."""
+        terms = self._summands(factor) if self.factoring.summands(factor) else []
+        backward = all(self._runs_backward(term) for term in terms if term.coefficient < 0)
+        return backward, all(map(self._species_in, terms))
 
     def _summands(self, factor: Expression) -> list[Product]:
         match factor:
@@ -151,7 +222,7 @@ class Splitting:
             and (other := self.factoring.shift(part))
             and other.species == shift.species
         ]
-        for unit in (self.molecule, 1.0):
+        for unit in (self.molecule, 1.0) if self.probe else (self.molecule,):
             steps = shift.offset / unit
             if steps >= len(offsets) or not math.isclose(steps, round(steps)):
                 continue

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from sbmlstoch.errors import Error
 from sbmlstoch.model.directions import Direction
-from sbmlstoch.model.expression import Expression, Symbol, product
+from sbmlstoch.model.evaluation import evaluate
+from sbmlstoch.model.expression import Expression, Symbol, product, substitution, walk
 from sbmlstoch.model.factors import Product
 from sbmlstoch.process.counts import is_whole
 from sbmlstoch.process.process import Channel
@@ -43,7 +44,8 @@ class ChannelMaker:
         reactants = self._whole(direction, direction.reactants)
         orders, corrected = direction.orders, self.corrected(direction)
         falling = {**corrected, **orders.counting}
-        law = limit = self.firings * self.in_counts(direction.rate)
+        limit = self.firings * self.in_counts(direction.rate)
+        law = limit if orders.mass_action else self._with_exact_zeros(limit, direction)
         needs, rate_constant = reactants, None
         if orders.mass_action or falling:
             exponents = {
@@ -68,6 +70,20 @@ class ChannelMaker:
             limit=limit,
             rate_constant=rate_constant,
         )
+
+    def _with_exact_zeros(self, law: Expression, direction: Direction) -> Expression:
+        """Where N - X should vanish at a whole count, round-off must not leave it negative."""
+        factoring, exact = direction.factoring, {}
+        for node in walk([direction.rate or law]):
+            shift = factoring.shift(node)
+            if shift and shift.offset and is_whole(count := shift.offset * self.scale):
+                scaled = self.in_counts(node)
+                if evaluate(
+                    scaled, {**factoring.equations.initial, shift.species: round(count)}, 0.0
+                ):
+                    slope = shift.slope.expression() / self.scale
+                    exact[scaled] = slope * (Symbol(shift.species) - round(count))
+        return substitution(exact)(law) if exact else law
 
     def _scale_factor(self, direction: Direction, order: float) -> float:
         if abs((order - 1) * math.log10(self.scale)) > _MOST_DIGITS:

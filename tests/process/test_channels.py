@@ -38,6 +38,8 @@ def read(reaction, rest="", **options):
         ("A -> B; k*A*(N - B) - r*B", 14 * 17, 15),
         (" -> B; k*(N - B) - r*B", 34, 15),
         (" -> B; N - r*B", 20, 15),
+        (" -> B; N*(r*B - k*B)", 300, 120),
+        ("A -> B; (N - A - B)*(k*A - r*B)", 140, 150),
         ("2 A -> B; k*A*(A - 1)/2 - r*B", 42, 15),
         ("2 A -> B; k*A*A - k*A - r*B", 84, 15),
         ("2 A -> B; k*A^2 - r*B", 84, 15),
@@ -72,6 +74,10 @@ def test_backward_channel_is_defined_without_reactants():
         ("2 A -> A; k*A*(A - 1)", "", 84),
         ("3 A -> B; A*(A - 1)*(A - 2)/6", "", 35),
         ("A -> B; (r - k)*A", "", 21),
+        ("A -> B; r*A - k*A", "", 21),
+        ("A -> B; k*A*(1 - A/(K + A))", "", 14 * 11 / 18),
+        (" -> B; N*(1 - B^k/(K^k + B^k))", "", 20 * 121 / 130),
+        (" -> B; piecewise(k*(N - B), B < N, 0)", "", 34),
         ("A -> B; A*(2 + sin(time))", "", 14),
         ("A -> B; k*A*(1 - off)", "off = 0; at time > 1: off = 1", 14),
         ("A -> B; u*A", "u = 3; u' = -u", 21),
@@ -86,7 +92,7 @@ def test_reversible_flag_alone_makes_no_backward_channel(reaction, rest, rate):
     [
         ("A -> B; tanh(B - A)", "", np.tanh(-4)),
         ("A -> B; k*A*(N - B)", "", 238),
-        ("A -> B; k*A*(1 - A/(K + A))", "", 14 * 11 / 18),
+        ("A -> B; A^k*(1 - B/N)", "", 49 * 17 / 20),
         (" -> B; k*(N - B)/(K + N - B)", "", 34 / 28),
         ("A -> B; u*A", "u = 3; u' = -1", 21),
     ],
@@ -130,6 +136,24 @@ def test_only_a_mass_action_power_is_made_to_count(reaction, auto, literal):
 def test_no_channel_fires_without_its_reactants(reaction, lacking):
     assert rates(read(reaction), A=lacking) == {"J": 0}
     assert rates(read(reaction), A=lacking + 1) != {"J": 0}
+
+
+@pytest.mark.parametrize(
+    ("volume", "capacity", "scale"), [(0.1, 0.7, 100), (1, 0.3, 10), (3, 0.1, 70)]
+)
+def test_capacity_in_whole_molecules_stops_a_channel_exactly(volume, capacity, scale):
+    model = model_from(f"compartment c = {volume}; species X in c = 0; => X; c*({capacity} - X)")
+    process = ss.jump_process(model, molecules_per_unit=scale)
+    full = round(volume * capacity * scale)
+    law = process.channels[0].law
+    assert evaluate(law, {**process.initial, "X": full}) == 0
+    assert evaluate(law, process.initial) == pytest.approx(full)
+
+
+def test_naming_a_reaction_as_reversible_always_ends_negative_rates():
+    with pytest.warns(ss.ModelWarning, match="understates"):
+        process = read("2 A -> B; k*A*(A - 1)", molecules_per_unit=10, reversible=True)
+    assert rates(process, A=9) == {"J": 0, "J.reverse": 1.8}
 
 
 def test_boundary_species_is_no_part_of_a_channel():

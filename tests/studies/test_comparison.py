@@ -103,6 +103,11 @@ def test_species_too_rare_to_see_is_not_called_biased():
     assert ss.compare(model, [0, 1, 2], runs=100, seed=1).adequacy["A"].finding == "absent"
 
 
+def test_species_that_is_still_made_is_not_called_extinct():
+    comparison = ss.compare(model_from("=> X; 2.5; X => ; X; X = 20"), [0, 10], runs=500, seed=1)
+    assert comparison.adequacy["X"].finding == "adequate"
+
+
 def test_parity_and_sampling_noise_are_not_taken_for_modes():
     sample = 2.0 * stats.poisson(30).rvs(200, random_state=np.random.default_rng(1))
     assert Marginal.of_sample(sample).two_modes() is None

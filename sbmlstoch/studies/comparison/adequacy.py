@@ -42,9 +42,12 @@ class Adequacy:
 
 
 def adequacy(
-    id: str, times: Floats, ode: Floats, exact: Sequence[Marginal], is_count: bool
+    id: str, times: Floats, ode: Floats, exact: Sequence[Marginal], is_count: bool, gone: float
 ) -> Adequacy:
-    """Judge one variable from its ODE and its distributions at these times."""
+    """Judge one variable from its ODE and its distributions at these times.
+
+    `gone` is the share of the runs that end without it, and with nothing to make it.
+    """
     means, stds, errors, at_zero = np.array(
         [(m.mean, m.std, m.standard_error, m.at_zero) for m in exact]
     ).T
@@ -60,7 +63,7 @@ def adequacy(
     noise = stds[widest] / peak
 
     never_returns = (np.diff(at_zero) > -1e-4).all() and at_zero[0] < _EXTINCT / 2
-    if never_returns and at_zero[-1] > _EXTINCT and ode[-1] > max(_BIAS * peak, 2):
+    if never_returns and gone > _EXTINCT and ode[-1] > max(_BIAS * peak, 2):
         evidence = f"is gone with probability {at_zero[-1]:.2f} by time {times[-1]:.4g}"
         return Adequacy(
             id, "extinction", f"{evidence}, while the ODE has {ode[-1]:.4g}", at_zero[-1]

@@ -175,6 +175,7 @@ def _adequacy(solutions: Solutions, ids: Sequence[str]) -> Mapping[str, Adequacy
             solutions.ode[id][rows],
             [solutions.reference(id, t) for t in times],
             id in counts,
+            solutions.gone(id),
         )
         for id in ids
     }

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sbmlstoch.arguments import Floats
+from sbmlstoch.model.evaluation import evaluate
+from sbmlstoch.model.expression import symbols_in, total
 from sbmlstoch.results.distribution_course import DistributionCourse
 from sbmlstoch.results.ensemble import Ensemble
 from sbmlstoch.results.time_course import TimeCourse
@@ -52,6 +54,17 @@ class Solutions:
         """From the master equation where it reaches, and else from the exact ensemble."""
         solver = MASTER if self.reaches(MASTER, time) else next(iter(self.ensembles))
         return self.marginal(solver, id, time)
+
+    def gone(self, id: str) -> float:
+        """The share of the exact runs that end with none of a species, and no way to make it."""
+        process = self.exact.process
+        lacking = self.exact[id][:, -1] == 0
+        if id not in process.species or not lacking.any():
+            return 0.0
+        making = total(c.propensity for c in process.channels if c.change.get(id, 0) > 0)
+        counts = {s: self.exact[s][:, -1] for s in symbols_in(making) if s in process.species}
+        rates = evaluate(making, {**process.initial, **counts}, self.exact.times[-1])
+        return float(np.mean(lacking & (rates == 0)))
 
     def bound(self, time: float) -> float:
         assert self.master is not None
