@@ -19,7 +19,7 @@ from workloads import fsp_baseline
 import sbmlstoch as ss
 
 WORKLOADS = Path(__file__).parent / "workloads"
-LARGE_HORIZONS = 3, 6, 12
+LARGE_HORIZONS = 3, 4.5, 6.5
 HARD = {
     "binding 1e5 times faster than the rest": (
         ["G + P <-> B; 1e3, 1e5", "G -> G + M; 4", "M -> 0; 0.5", "M -> M + P; 5", "P -> 0; 0.2"],
@@ -89,12 +89,12 @@ def hard_problem(name, reactions, start, end):
 
 
 def on_all_cores():
-    process = workload("goutsias")
+    process = workload("heat_shock")
     one, every = (
-        timed(lambda n=n: ss.solve_cme(process, [130], threads=n), time.perf_counter)[0]
+        timed(lambda n=n: ss.solve_cme(process, [4.5], threads=n), time.perf_counter)[0]
         for n in (1, None)
     )
-    row("goutsias to t = 130", f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}")
+    row("heat_shock to t = 4.5", f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}")
 
 
 def large_problem(end):

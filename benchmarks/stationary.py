@@ -9,7 +9,7 @@ import sbmlstoch as ss
 
 
 def gene_expression():
-    model = ss.load("gene_expression").with_values({"k1": 20, "k2": 44, "k3": 1})
+    model = ss.load("gene_expression").with_values({"k1": 20, "k2": 36, "k3": 1})
     return model, "M", stats.poisson(20)
 
 
@@ -25,7 +25,7 @@ def closed_ring(species, molecules):
 
 
 PROBLEMS = {
-    "gene expression, 20 transcripts and 4,400 proteins": gene_expression,
+    "gene expression, 20 transcripts and 3,600 proteins": gene_expression,
     "birth and death, a million molecules": lambda: open_chain(1, 1_000_000),
     "closed ring of 4 species, 80 molecules": lambda: closed_ring(4, 80),
     "open chain of 3 species, 10 molecules each": lambda: open_chain(3, 10),
