@@ -1,6 +1,7 @@
 """The jump process: the one stochastic reading of a model."""
 
 import functools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -136,7 +137,7 @@ class JumpProcess(Displayed):
                 "molecules_per_unit (--molecules-per-unit), if the ODE stays above 0; or solve "
                 "the ODE."
             )
-        if value < 0:
+        if -math.inf < value < 0:
             advice = (
                 "If a negative rate means that it runs backwards, pass "
                 f"reversible=[{reaction!r}] to jump_process, or --reversible {reaction}."

@@ -93,6 +93,11 @@ def test_export_writes_the_changed_model_or_its_process(printed):
     assert [reaction.reversible for reaction in ss.load("split.xml").reactions] == [False, False]
 
 
+def test_any_reading_option_exports_the_process(printed):
+    arguments = "export", "enzyme", "--output", "out.xml", "--propensities", "auto", "--json"
+    assert json.loads(printed(*arguments).out)["stochastic"]
+
+
 def test_failed_check_exits_with_1(printed):
     printed("poisson", "gene_expression", code=1)
     leaping = "--method", "tau_leap", "--step", "1", "--runs", "2000", "--seed", "1"
