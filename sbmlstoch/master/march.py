@@ -87,7 +87,7 @@ class March:
             times, space = self._times[len(self.outputs) :], self._space
             if epoch.end - time < _NO_TIME:
                 space.reset(self._states, chain)
-                rows = np.tile(self._probabilities, (np.searchsorted(times, epoch.end) + 1, 1))
+                rows = np.tile(self._probabilities, (int(np.searchsorted(times, epoch.end)) + 1, 1))
                 window = Window("uniformization", epoch.end, rows)
             elif steady or not len(self._states):
                 space.reset(self._states, chain)

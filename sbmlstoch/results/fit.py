@@ -157,7 +157,9 @@ def _draw_course(plot: "Axes", panel: Panel) -> None:
 
 def _draw_counts(plot: "Axes", panel: Panel) -> None:
     values, places = np.unique(np.append(panel.data_x, panel.fit_x), return_inverse=True)
-    edges = bin_edges(values, np.bincount(places, np.append(panel.data_y, panel.fit_y)))
+    edges = bin_edges(
+        values, np.bincount(places, np.append(panel.data_y, panel.fit_y)).astype(float)
+    )
     seen, _ = np.histogram(panel.data_x, edges, weights=panel.data_y)
     fitted, _ = np.histogram(panel.fit_x, edges, weights=panel.fit_y)
     plot.stairs(seen, edges, fill=True, color=plotting.color(0), alpha=0.5, label="data")

@@ -62,7 +62,7 @@ class StationaryDistribution(Distribution):
         self.exact, self.error_estimate = exact, error_estimate
         weights = np.bincount(labels, probabilities, len(finite))
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        self.weights: Floats = weights[order]
+        self.weights: Floats = weights[order].astype(float)
         """The weight of each of `classes`."""
         self._labels, self._finite = (
             np.argsort(np.argsort(-weights, kind="stable"))[labels],

@@ -69,7 +69,8 @@ class Absorption:
         rates = log_totals(entries.log_rates[counted], entries.sources[counted], len(inside))
         chances = np.full(len(self.snapshot.states), -math.inf)
         chances[inside] = self.occupation.collected(rates)
-        return self.log_outflows + chances[self.snapshot.boundary[0]] + math.log(len(inside))
+        leaving = chances[self.snapshot.boundary[0]]
+        return np.asarray(self.log_outflows + leaving + math.log(len(inside)), float)
 
     def improve(self, survey: Survey, log_excess: Floats) -> None:
         """Grow the set past the jumps of the boundary, and see where some of them lead."""

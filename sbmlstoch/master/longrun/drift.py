@@ -138,7 +138,7 @@ def _independent(changes: Floats) -> tuple[Integers, Floats]:
     from scipy.linalg import qr
 
     own = qr(changes, mode="r", pivoting=True)[1][: np.linalg.matrix_rank(changes)]
-    return own, np.round(np.linalg.pinv(changes[:, own]) @ changes, 12)
+    return own, np.round(np.linalg.pinv(changes[:, own]) @ changes, 12).astype(float)
 
 
 def _implicit_step(drift: Floats, slopes: Floats, step: Floats) -> tuple[Floats, NDArray[np.bool_]]:
@@ -148,7 +148,7 @@ def _implicit_step(drift: Floats, slopes: Floats, step: Floats) -> tuple[Floats,
         system = identity / step[:, None, None] - slopes
         faithful = np.isfinite(system).all(axis=(1, 2)) & (np.linalg.slogdet(system).sign > 0)
         system[~faithful] = identity
-        return np.linalg.solve(system, drift[..., None])[..., 0], faithful
+        return np.linalg.solve(system, drift[..., None])[..., 0].astype(float), faithful
 
 
 def _regular(matrices: Floats) -> NDArray[np.bool_]:

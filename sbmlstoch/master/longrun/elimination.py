@@ -47,7 +47,7 @@ class _Factors(NamedTuple):
 def work_of(blocks: Blocks) -> Floats:
     """The multiplications that each block takes."""
     own, border = (size.astype(float) for size in blocks.sizes)
-    return own * border * (own + border) + own**3 / 3
+    return np.asarray(own * border * (own + border) + own**3 / 3, float)
 
 
 def bytes_of(blocks: Blocks) -> int:

@@ -93,7 +93,8 @@ class Settling:
         if single and (self._one_fate or not snapshot.leaks[snapshot.transient].any()):
             return np.zeros(1), self.unresolved
         if survey.runaways and not self._start_scouted:
-            return self._scout_start()
+            self._scout_start()
+            return None
         if survey.runaways and not len(snapshot.closed):
             raise self._escape(snapshot)
         absorption = Absorption(snapshot, accuracy)
@@ -101,7 +102,8 @@ class Settling:
             return absorption.log_weights, 2 * absorption.leak
         spent = self._grown > _MODEST_GROWTH
         if spent and not self._start_scouted:
-            return self._scout_start()
+            self._scout_start()
+            return None
         if single and spent and (survey.confined or absorption.leak < _UNRESOLVED):
             self._one_fate, self.unresolved = True, 0.0 if survey.confined else absorption.leak
             return np.zeros(1), self.unresolved

@@ -184,7 +184,7 @@ def _cost(rules: Rules, costs: Costs, state: Floats, origin: int) -> float:
         for column in range(len(state)):
             length += costs.metric[row, column] * (state[column] - costs.centres[origin, column])
         squares += length * length
-    return costs.offsets[origin] + costs.slopes[origin] * math.sqrt(squares)
+    return float(costs.offsets[origin] + costs.slopes[origin] * math.sqrt(squares))
 
 
 @helper

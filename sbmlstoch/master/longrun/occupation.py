@@ -113,4 +113,5 @@ def log_totals(logs: Floats, groups: Integers, count: int) -> Floats:
     peaks = np.full(count, -np.inf)
     np.maximum.at(peaks, groups, logs)
     peaks[np.isneginf(peaks)] = 0
-    return log(np.bincount(groups, np.exp(logs - peaks[groups]), count)) + peaks
+    sums = np.asarray(np.bincount(groups, np.exp(logs - peaks[groups]), count), float)
+    return np.asarray(log(sums) + peaks, float)

@@ -139,7 +139,7 @@ class Survey:
             for extreme in (state + reach, np.maximum(state - reach, 0)):
                 self.follow(self._go(index, np.where(alone, extreme, state), alone))
         reachable = self.space.states[Snapshot(self.space).reachable(index)]
-        live = (self.chain.rates(reachable) > 0).any(axis=0)
+        live = np.asarray((self.chain.rates(reachable) > 0).any(axis=0))
         outlook = self._drift.outlook(state, live)
         self.confined &= outlook.confined
         for place in (*outlook.rests, *outlook.escapes[:1]):

@@ -45,8 +45,8 @@ def widen(explorer: Explorer, snapshot: Snapshot, log_times: Floats, log_excess:
     Beyond each jump, the occupation is taken to go on falling as it has from its peak to there,
     with distance measured in its own standard deviations. So a long, thin set grows at its tips.
     """
-    sources, ends, _ = (part[log_excess > -math.inf] for part in snapshot.boundary)
-    log_excess = log_excess[log_excess > -math.inf]
+    (sources, ends, _), leaking = snapshot.boundary, log_excess > -math.inf
+    sources, ends, log_excess = sources[leaking], ends[leaking], log_excess[leaking]
     _refuse_invalid(snapshot, ends, log_excess)
     visited = np.flatnonzero(log_times > -math.inf)
     weights = np.exp(log_times[visited] - log_times.max())
