@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sbmlstoch.errors import Error, LimitError, listing, warn
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits, Memory, checked_memory
 from sbmlstoch.master.longrun.passage import Arrival, arrival, distance_to
 from sbmlstoch.master.longrun.structure import time_dependence
 from sbmlstoch.master.longrun.survey import Survey
+from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.transient import evolve
 from sbmlstoch.model.expression import Expression, symbols_in, uses
 from sbmlstoch.model.model import Model

@@ -4,11 +4,11 @@ import numpy as np
 
 from sbmlstoch.arguments import checked_positive
 from sbmlstoch.errors import Error, LimitError, warn
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits, Memory, checked_memory
 from sbmlstoch.master.longrun.mixture import Mixture, NoStationaryLaw, Settling
 from sbmlstoch.master.longrun.structure import time_dependence
 from sbmlstoch.master.longrun.survey import Survey
+from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.model.model import Model
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.process.reading import as_process

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from sbmlstoch.arguments import Floats, checked_positive, checked_threads, checked_times
 from sbmlstoch.display import counted
 from sbmlstoch.errors import Error, LimitError, warn
-from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.evolution.march import March
+from sbmlstoch.master.evolution.start import Start, checked_start
 from sbmlstoch.master.limits import Limits, Memory, checked_memory
-from sbmlstoch.master.march import March
-from sbmlstoch.master.start import Start, checked_start
+from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.model.expression import Expression
 from sbmlstoch.model.model import Model
 from sbmlstoch.process.process import JumpProcess

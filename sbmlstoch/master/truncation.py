@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from sbmlstoch.errors import Error, LimitError, listing
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits, Memory, checked_memory
-from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.model.model import Model
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.process.reading import as_process

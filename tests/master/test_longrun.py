@@ -3,10 +3,11 @@ import pytest
 from scipy import sparse
 
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.longrun.dissection import dissect
-from sbmlstoch.master.longrun.elimination import Elimination
-from sbmlstoch.master.longrun.iteration import Iteration
-from sbmlstoch.master.longrun.occupation import Occupation, log
+from sbmlstoch.master.linear.dissection import dissect
+from sbmlstoch.master.linear.elimination import Elimination
+from sbmlstoch.master.linear.iteration import Iteration
+from sbmlstoch.master.linear.logs import log
+from sbmlstoch.master.linear.occupation import Occupation
 
 
 def random_chain(seed):

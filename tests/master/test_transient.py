@@ -9,7 +9,7 @@ from helpers import CASES, WORKLOADS, case, model_from
 from scipy import linalg, stats
 
 import sbmlstoch as ss
-from sbmlstoch.master import steady, uniformization
+from sbmlstoch.master.integrators import steady, uniformization
 from sbmlstoch.master.transient import evolve
 
 ROUND_OFF = 1e-11
@@ -155,7 +155,7 @@ def test_a_fast_exchange_switches_to_the_stiff_integrator(slowness):
 
 
 def test_the_stiff_integrator_iterates_where_factors_are_large(monkeypatch):
-    monkeypatch.setattr("sbmlstoch.master.resolvent._WORK_OF_ITERATING", 0)
+    monkeypatch.setattr("sbmlstoch.master.linear.resolvent._WORK_OF_ITERATING", 0)
     model = model_from("=> A; 1; A => B; 1e7*A; B => A; 1e7*B; A => ; A; B => ; B; A = 0; B = 0")
     solution = ss.solve_cme(model, [1, 4])
     means = -np.expm1(-solution.times) / 2 - 1 / (4e7 + 2)

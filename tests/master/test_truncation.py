@@ -6,9 +6,9 @@ from helpers import case, model_from
 from scipy.sparse.linalg import expm_multiply
 
 import sbmlstoch as ss
-from sbmlstoch.master.chain import Chain
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.states import StateTable
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.states.table import StateTable
 
 
 def test_the_table_numbers_states_in_order_of_arrival():

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.master.linear.logs import log, log_total, log_totals
 from sbmlstoch.master.longrun.classes import NO_CLASS, Mask, Snapshot
-from sbmlstoch.master.longrun.occupation import log, log_total, log_totals
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import log_outflows, widen
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.errors import listing
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.longrun.occupation import Occupation
-from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.linear.occupation import Occupation
+from sbmlstoch.master.states.space import StateSpace
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

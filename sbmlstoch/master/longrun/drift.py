@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.longrun.structure import touched_by_events
-from sbmlstoch.master.states import in_each_state
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.table import in_each_state
 from sbmlstoch.model.expression import Symbol, apply, product
 from sbmlstoch.native.programs import compile_all
 

@@ -10,8 +10,8 @@ from sbmlstoch.errors import LimitError
 from sbmlstoch.master.longrun import moves
 from sbmlstoch.master.longrun.moves import BEST, TAKEN, Costs, Detours, Search
 from sbmlstoch.master.longrun.structure import touched_by_events
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.states import StateTable, Table, lengthened
+from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.states.table import StateTable, Table, lengthened
 from sbmlstoch.model.evaluation import evaluate
 from sbmlstoch.model.expression import Expression
 from sbmlstoch.native.programs import compile_all

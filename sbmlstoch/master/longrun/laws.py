@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.master.linear.logs import log, log_total, log_totals
+from sbmlstoch.master.linear.occupation import Occupation
 from sbmlstoch.master.longrun.classes import Snapshot
-from sbmlstoch.master.longrun.occupation import Occupation, log, log_total, log_totals
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import log_outflows, widen
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import Error, listing
+from sbmlstoch.master.linear.logs import log_total
+from sbmlstoch.master.linear.occupation import accuracy_for
 from sbmlstoch.master.longrun.absorption import Absorption
 from sbmlstoch.master.longrun.classes import NO_CLASS, Snapshot
 from sbmlstoch.master.longrun.laws import TruncatedLaw, closed_laws
-from sbmlstoch.master.longrun.occupation import accuracy_for, log_total
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import Spreading
 

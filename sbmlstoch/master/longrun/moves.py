@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.chain import Rules
-from sbmlstoch.master.states import ABSENT, Table, insert, locate
+from sbmlstoch.master.states.chain import Rules
+from sbmlstoch.master.states.table import ABSENT, Table, insert, locate
 from sbmlstoch.native.calls import compute_all
 from sbmlstoch.native.kernels import helper, lean
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sbmlstoch.master.linear.logs import log, log_total
+from sbmlstoch.master.linear.occupation import accuracy_for
 from sbmlstoch.master.longrun.absorption import Absorption
 from sbmlstoch.master.longrun.classes import Mask, Snapshot
-from sbmlstoch.master.longrun.occupation import accuracy_for, log, log_total
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import Spreading
 from sbmlstoch.model.expression import Apply, Expression, apply, choose, total

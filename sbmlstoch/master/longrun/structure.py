@@ -6,8 +6,8 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import listing
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.longrun.classes import Mask
+from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.model.expression import symbols_in
 
 _PLENTY = 7.0

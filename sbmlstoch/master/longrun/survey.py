@@ -15,7 +15,6 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import Error, LimitError
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.longrun.classes import (
     BYTES_PER_JUMP,
@@ -28,8 +27,9 @@ from sbmlstoch.master.longrun.classes import (
 from sbmlstoch.master.longrun.drift import Drift
 from sbmlstoch.master.longrun.explorer import LEGS, Explorer, Walk
 from sbmlstoch.master.longrun.structure import is_bounded, siphons, valid_states
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.states import StateTable
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.states.table import StateTable
 from sbmlstoch.model.evaluation import evaluate
 from sbmlstoch.model.expression import Expression
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from sbmlstoch.arguments import Floats
+from sbmlstoch.master.linear.logs import log, log_total, log_totals
 from sbmlstoch.master.longrun.classes import Snapshot
 from sbmlstoch.master.longrun.explorer import Explorer
 from sbmlstoch.master.longrun.moves import Costs
-from sbmlstoch.master.longrun.occupation import log, log_total, log_totals
 from sbmlstoch.master.longrun.structure import valid_states
 from sbmlstoch.master.longrun.survey import Survey
-from sbmlstoch.master.states import StateTable
+from sbmlstoch.master.states.table import StateTable
 
 _MARGIN = 30
 _LEAST_GROWTH, _MOST_GROWTH, _FREE_STATES = 0.1, 1.0, 3000

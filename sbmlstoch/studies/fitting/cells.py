@@ -7,10 +7,10 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.errors import Error, listing
+from sbmlstoch.master.linear.logs import log_totals
 from sbmlstoch.master.longrun.explorer import Explorer
-from sbmlstoch.master.longrun.occupation import log_totals
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.states import StateTable
+from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.states.table import StateTable
 from sbmlstoch.model.evaluation import evaluate
 from sbmlstoch.model.expression import Symbol, apply, total
 from sbmlstoch.process.process import JumpProcess

@@ -12,16 +12,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.linear.logs import log, log_total
 from sbmlstoch.master.longrun.absorption import Absorption
 from sbmlstoch.master.longrun.classes import BYTES_PER_JUMP, BYTES_PER_STATE, Snapshot
 from sbmlstoch.master.longrun.explorer import Explorer
 from sbmlstoch.master.longrun.mixture import Mixture, Settling
-from sbmlstoch.master.longrun.occupation import log, log_total
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import log_outflows, widen
-from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.master.stationary import autonomous_chain
 from sbmlstoch.master.transient import evolve
 from sbmlstoch.process.process import JumpProcess

@@ -6,9 +6,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.longrun.dissection import Blocks, dissect
-from sbmlstoch.master.longrun.elimination import Elimination, bytes_of, work_of
-from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.linear.dissection import Blocks, dissect
+from sbmlstoch.master.linear.elimination import Elimination, bytes_of, work_of
+from sbmlstoch.master.states.space import StateSpace
 
 BASIS_OF_GMRES = 40
 _FAST = 30.0

@@ -9,10 +9,10 @@ from scipy.linalg import expm
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.display import spaced_indices
-from sbmlstoch.master.budget import Budget, Window
-from sbmlstoch.master.resolvent import BASIS_OF_GMRES, Resolvent, TooLong
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.windows import Attempt, FixedSets
+from sbmlstoch.master.integrators.budget import Budget, Window
+from sbmlstoch.master.integrators.fixed_sets import Attempt, FixedSets
+from sbmlstoch.master.linear.resolvent import BASIS_OF_GMRES, Resolvent, TooLong
+from sbmlstoch.master.states.space import StateSpace
 
 _MOST_VECTORS = 60
 _VECTORS_BETWEEN_TESTS = 3

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.states import StateTable, in_each_state
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.table import StateTable, in_each_state
 from sbmlstoch.model.expression import TIME, Apply, Expression, Symbol, symbols_in
 from sbmlstoch.model.intervals import Interval, bounds
 from sbmlstoch.native.programs import compile_all

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import Error, LimitError, listing, unknown
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits, size_text
+from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.results.distribution import Distribution
 
 Start = Distribution | Mapping[str, ArrayLike] | Mapping[tuple[int, ...], float] | ArrayLike

@@ -4,12 +4,12 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.master.budget import Budget, Window
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.uniformization import Uniformization, work_of_term
+from sbmlstoch.master.integrators.budget import Budget, Window
+from sbmlstoch.master.integrators.uniformization import Uniformization, work_of_term
+from sbmlstoch.master.states.space import StateSpace
 
 if TYPE_CHECKING:
-    from sbmlstoch.master.krylov import Krylov
+    from sbmlstoch.master.integrators.krylov import Krylov
 
 _WORK_OF_PROOF = 5e9
 """Multiplications that a certified bound is worth: a few seconds."""
@@ -41,7 +41,7 @@ class SteadyRates:
         self, space: StateSpace, probabilities: Floats, start: float, limit: float, times: Floats
     ) -> Window:
         if self._krylov is None and self._is_stiff(space, limit - start):
-            from sbmlstoch.master.krylov import Krylov
+            from sbmlstoch.master.integrators.krylov import Krylov
 
             self._krylov, self._losses, self._longest = Krylov(self._budget), 0, 0.0
             self._krylov.length = _FIRST_TICKS / (space.exits.max() or 1.0)

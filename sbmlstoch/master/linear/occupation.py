@@ -9,13 +9,13 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.arguments import Floats
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.longrun.dissection import dissect
-from sbmlstoch.master.longrun.elimination import Elimination, bytes_of, work_of
-from sbmlstoch.master.longrun.iteration import Iteration, NotConverged
+from sbmlstoch.master.linear.dissection import dissect
+from sbmlstoch.master.linear.elimination import Elimination, bytes_of, work_of
+from sbmlstoch.master.linear.iteration import Iteration, NotConverged
+from sbmlstoch.master.linear.logs import log
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -96,22 +96,3 @@ class Occupation:
 def accuracy_for(tol: float) -> float:
     """The relative error that an iteration may leave."""
     return max(tol / 10, _FINEST_ITERATION)
-
-
-def log(values: ArrayLike) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.log(values), float)
-
-
-def log_total(logs: Floats) -> float:
-    """The log of a sum, from the logs of its terms."""
-    return float(log_totals(logs, np.zeros(len(logs), np.int64), 1)[0])
-
-
-def log_totals(logs: Floats, groups: Integers, count: int) -> Floats:
-    """`log_total` for each of `count` groups."""
-    peaks = np.full(count, -np.inf)
-    np.maximum.at(peaks, groups, logs)
-    peaks[np.isneginf(peaks)] = 0
-    sums = np.asarray(np.bincount(groups, np.exp(logs - peaks[groups]), count), float)
-    return np.asarray(log(sums) + peaks, float)

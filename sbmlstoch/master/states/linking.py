@@ -7,8 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.chain import Rules
-from sbmlstoch.master.states import ABSENT, Table, column_digest, digest, hashed, insert, probe
+from sbmlstoch.master.states.chain import Rules
+from sbmlstoch.master.states.table import (
+    ABSENT,
+    Table,
+    column_digest,
+    digest,
+    hashed,
+    insert,
+    probe,
+)
 from sbmlstoch.native.calls import compute_all
 from sbmlstoch.native.kernels import fused, lean
 

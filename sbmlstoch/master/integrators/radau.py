@@ -12,13 +12,13 @@ from scipy import integrate
 from scipy.sparse import csc_array, csr_array
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.master.envelope import MovingRates, MovingSets, is_valid
-from sbmlstoch.master.linking import Indices
-from sbmlstoch.master.longrun.dissection import dissect
-from sbmlstoch.master.longrun.elimination import bytes_of
-from sbmlstoch.master.schedule import Epoch
-from sbmlstoch.master.space import StateSpace, generator_matrix
-from sbmlstoch.master.windows import Attempt
+from sbmlstoch.master.integrators.fixed_sets import Attempt, MovingSets
+from sbmlstoch.master.linear.dissection import dissect
+from sbmlstoch.master.linear.elimination import bytes_of
+from sbmlstoch.master.states.linking import Indices
+from sbmlstoch.master.states.space import StateSpace, generator_matrix
+from sbmlstoch.master.timeline.moving_rates import MovingRates, is_valid
+from sbmlstoch.master.timeline.schedule import Epoch
 from sbmlstoch.native.kernels import fused, lean
 
 _COARSER = 10.0

@@ -11,12 +11,19 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import LimitError
-from sbmlstoch.master import products
-from sbmlstoch.master.budget import Budget, Window, window_end
-from sbmlstoch.master.linking import EVENT_JUMPS, REFUSED_EXIT, REFUSED_FLOW
-from sbmlstoch.master.products import CHUNK, Packed
-from sbmlstoch.master.series import LOOSE_WORK, TERM, WATCHED, Series, new_series, widened
-from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.integrators import products
+from sbmlstoch.master.integrators.budget import Budget, Window, window_end
+from sbmlstoch.master.integrators.products import CHUNK, Packed
+from sbmlstoch.master.integrators.series import (
+    LOOSE_WORK,
+    TERM,
+    WATCHED,
+    Series,
+    new_series,
+    widened,
+)
+from sbmlstoch.master.states.linking import EVENT_JUMPS, REFUSED_EXIT, REFUSED_FLOW
+from sbmlstoch.master.states.space import StateSpace
 
 _FIRST_TICKS, _FEWEST_TICKS, _MOST_TICKS = 12.0, 0.01, 4096.0
 _MOST_GROWTH, _FEW_STATES = 6, 60_000

@@ -1,4 +1,4 @@
-"""What the integrators for rates that move with time share: the jumps that a window may need."""
+"""The propensities that move with time, and the jumps that are possible over a stretch of it."""
 
 import math
 
@@ -6,14 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.master.budget import Budget, Window
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.schedule import Epoch
-from sbmlstoch.master.smoothness import Smoothness, intervals, ranged_layout
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.states import in_each_state
-from sbmlstoch.master.windows import FixedSets
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.table import in_each_state
+from sbmlstoch.master.timeline.schedule import Epoch
+from sbmlstoch.master.timeline.smoothness import Smoothness, intervals, ranged_layout
 from sbmlstoch.model.expression import Symbol, apply, choose, substitution, walk
 from sbmlstoch.native.programs import compile_all
 
@@ -68,31 +65,6 @@ class MovingRates:
         invalid = ~is_valid(self.all_at(epoch, time, states)).all(axis=1)
         if invalid.any():
             raise chain.propensity_error(states[invalid.argmax()])
-
-
-class MovingSets(FixedSets):
-    """The set may hold states that cannot be reached, so their propensities need not be valid."""
-
-    def __init__(self, moving: MovingRates, budget: Budget) -> None:
-        super().__init__(budget)
-        self._moving = moving
-
-    def step_in(
-        self,
-        epoch: Epoch,
-        space: StateSpace,
-        states: Floats,
-        probabilities: Floats,
-        start: float,
-        times: Floats,
-    ) -> Window:
-        self._epoch, self._states, self._covered = epoch, states, -math.inf
-        return self.step(space, probabilities, start, epoch.end, times)
-
-    def _prepare(self, space: StateSpace, start: float, end: float) -> None:
-        if end > self._covered:
-            self._covered = end
-            space.reset(self._states, self._moving.envelope(self._epoch, start, end))
 
 
 def _largest(rates: Floats) -> Floats:

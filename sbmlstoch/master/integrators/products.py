@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.chain import Rules
-from sbmlstoch.master.linking import (
+from sbmlstoch.master.integrators.series import LOOSE_WORK, TERM, WATCHED, Series, next_term
+from sbmlstoch.master.states.chain import Rules
+from sbmlstoch.master.states.linking import (
     DONE,
     EFFORT,
     EFFORT_PER_CALL,
@@ -20,7 +21,6 @@ from sbmlstoch.master.linking import (
     Indices,
     visit,
 )
-from sbmlstoch.master.series import LOOSE_WORK, TERM, WATCHED, Series, next_term
 from sbmlstoch.native.kernels import helper, lean
 
 SLICE = 4

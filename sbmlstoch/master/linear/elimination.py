@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.longrun.dissection import Blocks
+from sbmlstoch.master.linear.dissection import Blocks
 from sbmlstoch.native.kernels import helper, kernel, lean
 
 if TYPE_CHECKING:

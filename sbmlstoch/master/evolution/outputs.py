@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.master.chain import Chain
-from sbmlstoch.master.events import Moment
 from sbmlstoch.master.limits import Limits
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.events import Moment
 from sbmlstoch.results.distribution import Distribution
 from sbmlstoch.results.distribution_course import DistributionCourse
 from sbmlstoch.results.result import recorded

@@ -3,13 +3,14 @@
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.master.budget import Budget, Window
-from sbmlstoch.master.chain import Chain
-from sbmlstoch.master.envelope import MovingRates, MovingSets
+from sbmlstoch.master.integrators.budget import Budget, Window
+from sbmlstoch.master.integrators.fixed_sets import MovingSets
+from sbmlstoch.master.integrators.taylor import Taylor
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.schedule import Epoch
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.taylor import Taylor
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.timeline.moving_rates import MovingRates
+from sbmlstoch.master.timeline.schedule import Epoch
 
 _FIRST_TICKS = 16
 _STIFF_TICKS = 20_000
@@ -42,7 +43,7 @@ class VaryingRates:
         elif epoch is not self._epoch or not self._is_stiff(epoch, space, start, fastest):
             self._current = self._taylor
         elif self._current is self._taylor:
-            from sbmlstoch.master.radau import Radau
+            from sbmlstoch.master.integrators.radau import Radau
 
             self._current = Radau(self._moving, self._budget)
             self._current.length = _STIFF_TICKS / fastest

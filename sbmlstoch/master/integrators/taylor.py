@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.envelope import MovingSets, is_valid
-from sbmlstoch.master.products import Packed, multiply, pack
-from sbmlstoch.master.series import TERM, Series, new_series, next_term
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.windows import Attempt
+from sbmlstoch.master.integrators.fixed_sets import Attempt, MovingSets
+from sbmlstoch.master.integrators.products import Packed, multiply, pack
+from sbmlstoch.master.integrators.series import TERM, Series, new_series, next_term
+from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.timeline.moving_rates import is_valid
 from sbmlstoch.native.kernels import lean
 
 _DEGREE = 6

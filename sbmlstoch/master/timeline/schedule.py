@@ -11,10 +11,10 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import Error, listing
-from sbmlstoch.master.chain import Chain
-from sbmlstoch.master.events import Moment
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.smoothness import Course, Enclosure, Smoothness
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.events import Moment
+from sbmlstoch.master.timeline.smoothness import Course, Enclosure, Smoothness
 from sbmlstoch.model.expression import Expression, apply, symbols_in, walk
 from sbmlstoch.native.events import next_due
 from sbmlstoch.native.programs import compile_all

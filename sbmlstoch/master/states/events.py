@@ -6,8 +6,8 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.errors import listing
-from sbmlstoch.master.randomness import refusal
-from sbmlstoch.master.states import StateTable
+from sbmlstoch.master.states.randomness import refusal
+from sbmlstoch.master.states.table import StateTable
 from sbmlstoch.model.expression import symbols_in
 from sbmlstoch.native import events as semantics
 from sbmlstoch.native.programs import compile_each

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master import linking
-from sbmlstoch.master.chain import Chain
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.linking import EFFORT, EVENT_JUMPS, JUMPS, Graph, Indices
-from sbmlstoch.master.states import ABSENT, StateTable, lengthened
+from sbmlstoch.master.states import linking
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.linking import EFFORT, EVENT_JUMPS, JUMPS, Graph, Indices
+from sbmlstoch.master.states.table import ABSENT, StateTable, lengthened
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array

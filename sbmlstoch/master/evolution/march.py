@@ -10,18 +10,18 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.errors import Error
-from sbmlstoch.master.budget import Budget, Window
-from sbmlstoch.master.chain import Chain
+from sbmlstoch.master.evolution.outputs import Outputs
+from sbmlstoch.master.integrators.budget import Budget, Window
+from sbmlstoch.master.integrators.steady import SteadyRates
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.outputs import Outputs
-from sbmlstoch.master.schedule import Epoch, Schedule
-from sbmlstoch.master.space import StateSpace
-from sbmlstoch.master.states import merged
-from sbmlstoch.master.steady import SteadyRates
+from sbmlstoch.master.states.chain import Chain
+from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.states.table import merged
+from sbmlstoch.master.timeline.schedule import Epoch, Schedule
 from sbmlstoch.model.expression import ZERO
 
 if TYPE_CHECKING:
-    from sbmlstoch.master.varying import VaryingRates
+    from sbmlstoch.master.integrators.varying import VaryingRates
 
 _SHARE_OF_PRUNING = 0.1
 _MOST_SLIVERS = 500
@@ -75,7 +75,7 @@ class March:
 
     @functools.cached_property
     def _varying(self) -> "VaryingRates":
-        from sbmlstoch.master.varying import VaryingRates
+        from sbmlstoch.master.integrators.varying import VaryingRates
 
         return VaryingRates(self._chain, self._budget, self._limits)
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers, checked_whole
 from sbmlstoch.errors import Error, listing, unknown
-from sbmlstoch.master.events import Events, Moment
-from sbmlstoch.master.randomness import Randomness
-from sbmlstoch.master.states import in_each_state, merged
+from sbmlstoch.master.states.events import Events, Moment
+from sbmlstoch.master.states.randomness import Randomness
+from sbmlstoch.master.states.table import in_each_state, merged
 from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import (
     ZERO,

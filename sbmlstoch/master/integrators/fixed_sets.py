@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.master.budget import Budget, Window, window_end
-from sbmlstoch.master.space import StateSpace
+from sbmlstoch.master.integrators.budget import Budget, Window, window_end
+from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.timeline.moving_rates import MovingRates
+from sbmlstoch.master.timeline.schedule import Epoch
 
 SHARE_OF_INTEGRATOR = 0.15
 """Of a window's error. It counts twice in the bound."""
@@ -87,3 +89,28 @@ class FixedSets(ABC):
         if overshoot < 1e-3 and (crowded or not failures):
             self._layers = max(math.floor(0.7 * self._layers), 2)
         self.length = min(self.length, self.longest)
+
+
+class MovingSets(FixedSets):
+    """The set may hold states that cannot be reached, so their propensities need not be valid."""
+
+    def __init__(self, moving: MovingRates, budget: Budget) -> None:
+        super().__init__(budget)
+        self._moving = moving
+
+    def step_in(
+        self,
+        epoch: Epoch,
+        space: StateSpace,
+        states: Floats,
+        probabilities: Floats,
+        start: float,
+        times: Floats,
+    ) -> Window:
+        self._epoch, self._states, self._covered = epoch, states, -math.inf
+        return self.step(space, probabilities, start, epoch.end, times)
+
+    def _prepare(self, space: StateSpace, start: float, end: float) -> None:
+        if end > self._covered:
+            self._covered = end
+            space.reset(self._states, self._moving.envelope(self._epoch, start, end))

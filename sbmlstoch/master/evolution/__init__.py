@@ -1,0 +1,1 @@
+"""The way from a starting distribution to the output times."""

@@ -1,0 +1,1 @@
+"""Linear systems of a chain that is left sooner or later, solved without cancellation."""
