@@ -4,11 +4,12 @@ import math
 import numbers
 import os
 import secrets
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sbmlstoch.errors import Error
+from sbmlstoch.errors import Error, described
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -35,16 +36,24 @@ def checked_positive(name: str, value: object, below: float = math.inf) -> float
     if isinstance(value, numbers.Real) and 0 < float(value) < below:
         return float(value)
     wanted = "a positive number" if math.isinf(below) else f"a number between 0 and {below:g}"
-    raise Error(f"{name} must be {wanted}, not {value!r}.")
+    raise Error(f"{name} must be {wanted}, not {described(value)}.")
 
 
 def checked_whole(name: str, value: object, least: int = 1) -> int:
     """A whole number, which may be written as a float, as in 1e6."""
     if isinstance(value, numbers.Integral) and int(value) >= least:
         return int(value)
-    if isinstance(value, float) and value.is_integer() and value >= least:
+    if isinstance(value, float | np.floating) and value.is_integer() and value >= least:
         return int(value)
-    raise Error(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    raise Error(f"{name} must be a whole number of at least {least}, not {described(value)}.")
+
+
+def checked_names(name: str, value: object) -> tuple[str, ...]:
+    """One name or several, without repeats."""
+    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not all(isinstance(each, str) for each in names):
+        raise Error(f"{name} must be a name or a list of names, not {described(value)}.")
+    return tuple(dict.fromkeys(map(str, names)))
 
 
 def checked_seed(seed: Seed) -> int:

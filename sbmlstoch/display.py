@@ -10,6 +10,11 @@ from dataclasses import dataclass
 from typing import Any
 
 WIDTH = 80
+MOST_ROWS = 30
+"""How many rows of a long table are printed."""
+MOST_VARIABLES = 12
+"""How many variables are printed side by side, where each is a column."""
+
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 

@@ -1,12 +1,14 @@
 """What the user is told when something is wrong, or is assumed on their behalf."""
 
 import difflib
+import numbers
 import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
+_PLAIN_TYPES = str, bytes, numbers.Number, list, tuple, set, dict, Path
 
 
 class Error(Exception):
@@ -44,9 +46,19 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def described(value: object) -> str:
+    """A wrong argument for a message: a plain value as it is written, anything else by its type."""
+    if value is None or isinstance(value, _PLAIN_TYPES):
+        return f"{value!r:.60}"
+    name = type(value).__name__
+    return f"{'an' if name[0] in 'AEIOUaeiou' else 'a'} {name}"
+
+
 def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> Error:
     """The error for a mistyped name, with the nearest known one."""
     known = list(known)
+    if isinstance(name, list | tuple | set):
+        return Error(f"Name one {kind} in each argument, not {described(name)}.")
     by_spelling = {choice.casefold(): choice for choice in known}
     nearest = difflib.get_close_matches(str(name).casefold(), by_spelling, n=1)
     if nearest:

@@ -7,11 +7,13 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from sbmlstoch.errors import Error
+from sbmlstoch.errors import Error, described
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a destination that cannot be written, before any work is spent on it."""
+    if not isinstance(path, str | os.PathLike) or path == "":
+        raise Error(f"Give the path of the file to write, not {described(path)}.")
     try:
         target = Path(path).expanduser().resolve()
         if target.is_dir():

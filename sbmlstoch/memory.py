@@ -3,14 +3,28 @@
 import contextlib
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
-_CONTAINER_FILES = (
-    ("memory.max", "memory.current", "inactive_file", "memory.stat"),
-    (
-        "memory/memory.limit_in_bytes",
-        "memory/memory.usage_in_bytes",
-        "total_inactive_file",
-        "memory/memory.stat",
+
+class _ControlGroup(NamedTuple):
+    """Where Linux tells a container's memory: two files, and an entry of `memory.stat`."""
+
+    folder: Path
+    limit: str
+    usage: str
+    reclaimable: str
+
+    def free(self) -> int:
+        statistics = (self.folder / "memory.stat").read_text().split()
+        limit, usage = (int((self.folder / name).read_text()) for name in (self.limit, self.usage))
+        return limit - usage + int(statistics[statistics.index(self.reclaimable) + 1])
+
+
+_ROOT = Path("/sys/fs/cgroup")
+_CONTROL_GROUPS = (
+    _ControlGroup(_ROOT, "memory.max", "memory.current", "inactive_file"),
+    _ControlGroup(
+        _ROOT / "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
     ),
 )
 
@@ -24,15 +38,7 @@ def free_memory() -> float:
         process = psutil.Process()
         if (addressable := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
             amounts.append(addressable - process.memory_info().vms)
-        for limit, used, cached, details in _CONTAINER_FILES:
-            with contextlib.suppress(OSError, ValueError):
-                words = _container_file(details).split()
-                reclaimable = int(words[words.index(cached) + 1])
-                amounts.append(
-                    int(_container_file(limit)) - int(_container_file(used)) + reclaimable
-                )
+        for group in _CONTROL_GROUPS:
+            with contextlib.suppress(OSError, ValueError):  # the other version, or no limit
+                amounts.append(group.free())
     return min(amounts)
-
-
-def _container_file(name: str) -> str:
-    return Path("/sys/fs/cgroup", name).read_text()

@@ -1,8 +1,8 @@
 """The look that all plots share."""
 
+import functools
 import io
 import math
-from types import MethodType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def panels(
     width, height = size or ((6.4, 4.0) if count == 1 else (3.8, 2.8))
     figure = Figure(figsize=(width * columns, height * rows), dpi=120, layout="constrained")
     # A notebook shows the figure through this, even where pyplot was never imported.
-    figure._repr_png_ = MethodType(png, figure)  # type: ignore[attr-defined]
+    figure._repr_png_ = functools.partial(png, figure)  # type: ignore[attr-defined]
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)

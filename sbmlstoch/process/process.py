@@ -110,7 +110,7 @@ class JumpProcess(Displayed):
         return jump_process(self.model.with_values(values), **self.options)
 
     def observable(self, id: str) -> Expression:
-        if id not in self.observables:
+        if not isinstance(id, str) or id not in self.observables:
             raise unknown("species or variable", id, self.observables, self.label)
         return self.observables[id]
 

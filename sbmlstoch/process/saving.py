@@ -2,7 +2,7 @@
 
 import os
 
-from sbmlstoch.errors import Error
+from sbmlstoch.errors import Error, described
 from sbmlstoch.model.model import Model
 from sbmlstoch.process.as_model import model_of_process
 from sbmlstoch.process.process import JumpProcess
@@ -34,7 +34,7 @@ def save(
     True
     """
     if not isinstance(model, Model | JumpProcess):
-        raise Error(f"save takes a model or a jump process first, not {model!r:.60}.")
+        raise Error(f"save takes a model or a jump process first, not {described(model)}.")
     write_model(
         model if isinstance(model, Model) else model_of_process(model), path, level, version
     )
