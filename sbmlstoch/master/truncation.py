@@ -11,6 +11,7 @@ from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.model.model import Model
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.process.reading import as_process
+from sbmlstoch.results.distribution import narrowed
 from sbmlstoch.results.truncation import Truncation
 
 _BYTES_PER_JUMP = 50
@@ -57,11 +58,10 @@ def truncate(
         ) from None
     initial = np.zeros(len(space))
     initial[space.find(start)] = 1.0
-    whole = chain.variables == chain.process.species
     return Truncation(
         chain.process,
         chain.variables,
-        space.states.astype(np.int64 if whole else float),
+        narrowed(space.states.copy(), np.int64),
         space.generator(),
         space.outflow(),
         initial,

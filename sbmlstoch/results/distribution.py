@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sbmlstoch.arguments import Floats, Integers, checked_whole
 from sbmlstoch.display import Block, Heading, Table, counted
@@ -29,16 +29,26 @@ _ROUND_OFF = 1e-9
 class Distribution(Result):
     """Probabilities of states, and all that follows from them for each species and variable.
 
-    `states` has a row for each state and a column for each of `variables`: the species, and then
-    any parameter that events on counts set. Probabilities are reported as they are, so they sum
-    to a little under 1 where the solver has left states out. Moments are those of the
-    probabilities scaled to sum to 1.
+    Probabilities are reported as they are, so they sum to a little under 1 where the solver has
+    left states out. Moments are those of the probabilities scaled to sum to 1.
+
+    Attributes:
+        process: The jump process whose states these are.
+        time: The time, or NaN for a stationary distribution.
+        variables: The columns of `states`: the species, and then any parameter whose value depends
+            on them through events.
+        probabilities: The probability of each state.
 
     >>> import sbmlstoch as ss
     >>> final = ss.solve_cme(ss.load("birth_death"), [0, 20]).at(20)
     >>> round(final.mean("M"), 3), round(final.probability("M < 10"), 4)
     (10.0, 0.4579)
     """
+
+    process: JumpProcess
+    time: float
+    variables: tuple[str, ...]
+    probabilities: Floats
 
     def __init__(
         self,
@@ -54,10 +64,16 @@ class Distribution(Result):
         """`values` holds what is the same in all states but no longer at its initial value."""
         self.process, self.time = process, time
         self.variables = process.species if variables is None else tuple(variables)
-        self.states = np.asarray(states)
-        self.probabilities: Floats = np.asarray(probabilities, float)
+        self._rows = np.asarray(states)
+        self.probabilities = np.asarray(probabilities, float)
         self.settings = settings or recorded(model=process.model.id)
         self._shared = values or {}
+
+    @functools.cached_property
+    def states(self) -> NDArray[Any]:
+        """A row for each state, of integers if all the values are whole."""
+        # The rows may be held in 32 bits, in which a user's square of a count would overflow.
+        return narrowed(self._rows, np.int64)
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -91,15 +107,17 @@ class Distribution(Result):
 
     def probability(self, condition: str) -> float:
         """The probability of a condition such as 'A == 0 || B >= 10'."""
-        return self._probability(self.process.condition(condition))
+        return float(probability_in_each([self], condition)[0])
 
     def mean(self, id: str) -> float:
+        """The mean of a species or variable."""
         values = self[id][self._possible]
         # Measured from one of its values, a quantity that does not vary comes out exactly.
         origin = values[self._mode] if len(values) and np.isfinite(values).all() else 0.0
         return float(origin + self._average(values - origin))
 
     def std(self, id: str) -> float:
+        """The standard deviation of a species or variable."""
         return math.sqrt(self.covariance(id, id))
 
     def moment(self, id: str, order: int, *, central: bool = False) -> float:
@@ -109,6 +127,7 @@ class Distribution(Result):
         return self._average(values**order)
 
     def covariance(self, first: str, second: str) -> float:
+        """The covariance of two species or variables."""
         deviations = self._deviations(first)
         others = deviations if second == first else self._deviations(second)
         return self._average(deviations * others)
@@ -130,13 +149,14 @@ class Distribution(Result):
         import pandas as pd
 
         columns = {id: self._column(id) for id in self.ids}
-        return pd.DataFrame({**columns, self._free_name("probability"): self.probabilities})
+        name = "(probability)" if "probability" in columns else "probability"
+        return pd.DataFrame({**columns, name: self.probabilities})
 
     def to_xarray(self) -> "Dataset":
         """The probability of each state, and its value of each species and variable."""
         import xarray as xr
 
-        values = np.reshape([self[id] for id in self.ids], (len(self.ids), len(self.states)))
+        values = np.reshape([self[id] for id in self.ids], (len(self.ids), len(self.probabilities)))
         arrays = {
             "probability": ("state", self.probabilities),
             "value": (("variable", "state"), values),
@@ -149,7 +169,7 @@ class Distribution(Result):
         histograms = {id: self.histogram(id) for id in self.ids}
         summary = {
             "settings": self.settings,
-            "states": len(self.states),
+            "states": len(self.probabilities),
             "mean": {id: self.mean(id) for id in self.ids},
             "std": {id: self.std(id) for id in self.ids},
             "marginals": {
@@ -161,7 +181,7 @@ class Distribution(Result):
 
     def _blocks(self) -> Iterator[Block]:
         when = "" if math.isnan(self.time) else f" at time {self.time:g}"
-        size = counted(len(self.states), "state")
+        size = counted(len(self.probabilities), "state")
         yield Heading(f"Distribution of {self.process.model.id}{when}, on {size}")
         yield self._summary()
 
@@ -195,16 +215,13 @@ class Distribution(Result):
         with np.errstate(all="ignore"):
             return self[id][self._possible] - self.mean(id)
 
-    def _probability(self, condition: Expression) -> float:
-        return float(self.probabilities[self._evaluated(condition) != 0].sum())
-
     def _evaluated(self, expression: Expression) -> Floats:
         values = {id: self._stored(id) for id in symbols_in(expression)}
-        return np.broadcast_to(evaluate(expression, values, self.time), len(self.states))
+        return np.broadcast_to(evaluate(expression, values, self.time), len(self.probabilities))
 
     def _stored(self, id: str) -> Floats | float:
         if id in self.variables:
-            return self.states[:, self.variables.index(id)].astype(float)
+            return self._rows[:, self.variables.index(id)].astype(float)
         return self._shared.get(id, self.process.initial[id])
 
     def _counts(self, id: str) -> Integers:
@@ -219,9 +236,18 @@ class Distribution(Result):
     def _column(self, id: str) -> Floats | Integers:
         return self[id].astype(np.int64) if id in self.process.species else self[id]
 
-    def _free_name(self, name: str) -> str:
-        """A column's name, which gives way to a species of the same name."""
-        return f"({name})" if name in self.process.observables else name
+
+def probability_in_each(distributions: Sequence[Distribution], condition: str) -> Floats:
+    """The probability of a condition in several distributions of one process."""
+    parsed = distributions[0].process.condition(condition)
+    return np.array([d.probabilities[d._evaluated(parsed) != 0].sum() for d in distributions])
+
+
+def narrowed(states: NDArray[Any], kind: type[np.integer]) -> NDArray[Any]:
+    """The states as integers of this kind, if that is what they are."""
+    with np.errstate(invalid="ignore"):
+        whole = states.astype(kind)
+    return whole if (whole == states).all() else states
 
 
 def check_array_size(process: JumpProcess, ids: Sequence[str], shape: Sequence[int]) -> None:

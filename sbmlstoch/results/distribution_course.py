@@ -9,7 +9,13 @@ import numpy as np
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
 from sbmlstoch.errors import Error
-from sbmlstoch.results.distribution import LARGEST_ARRAY, Distribution, check_array_size
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.results.distribution import (
+    LARGEST_ARRAY,
+    Distribution,
+    check_array_size,
+    probability_in_each,
+)
 from sbmlstoch.results.result import Result, Settings, plain
 
 if TYPE_CHECKING:
@@ -21,9 +27,14 @@ if TYPE_CHECKING:
 class DistributionCourse(Result):
     """A distribution at each of `times`. Each method returns arrays whose first axis is time.
 
-    `error_bound` bounds the sum over all states of the errors of their probabilities. So it holds
-    for any probability, but not for the moments of a species that has no upper limit. It is a
-    proof, up to round-off, if `certified`, and otherwise includes an estimate.
+    Attributes:
+        process: The jump process that was solved.
+        times: The output times.
+        distributions: The `Distribution` at each of them.
+        error_bound: At each time, a bound on the sum over all states of the errors of their
+            probabilities. So it holds for any probability, but not for the moments of a species
+            that has no upper limit.
+        certified: Whether that bound is a proof, up to round-off. If not, part is an estimate.
 
     >>> import sbmlstoch as ss
     >>> solution = ss.solve_cme(ss.load("bacterial_colony"), [0, 5, 10])
@@ -32,6 +43,12 @@ class DistributionCourse(Result):
     >>> solution.at(5).marginal("X")[:2].round(4).tolist()
     [0.178, 0.1448]
     """
+
+    process: JumpProcess
+    times: Floats
+    distributions: tuple[Distribution, ...]
+    error_bound: Floats
+    certified: bool
 
     def __init__(
         self,
@@ -42,7 +59,7 @@ class DistributionCourse(Result):
     ) -> None:
         self.distributions = tuple(distributions)
         self.process = distributions[0].process
-        self.times: Floats = np.array([distribution.time for distribution in distributions])
+        self.times = np.array([distribution.time for distribution in distributions])
         self.error_bound, self.certified, self.settings = error_bound, certified, settings
 
     @property
@@ -53,7 +70,7 @@ class DistributionCourse(Result):
     @property
     def sizes(self) -> Integers:
         """The number of states at each time."""
-        return np.array([len(distribution.states) for distribution in self.distributions])
+        return np.array([len(distribution.probabilities) for distribution in self.distributions])
 
     def at(self, time: float) -> Distribution:
         """The distribution at one of the output times."""
@@ -85,13 +102,14 @@ class DistributionCourse(Result):
 
     def probability(self, condition: str) -> Floats:
         """The probability of a condition such as 'A == 0 || B >= 10'."""
-        parsed = self.process.condition(condition)
-        return np.array([distribution._probability(parsed) for distribution in self.distributions])
+        return probability_in_each(self.distributions, condition)
 
     def mean(self, id: str) -> Floats:
+        """The mean of a species or variable."""
         return np.array([distribution.mean(id) for distribution in self.distributions])
 
     def std(self, id: str) -> Floats:
+        """The standard deviation of a species or variable."""
         return np.sqrt(self.covariance(id, id))
 
     def moment(self, id: str, order: int, *, central: bool = False) -> Floats:
@@ -99,6 +117,7 @@ class DistributionCourse(Result):
         return np.array([d.moment(id, order, central=central) for d in self.distributions])
 
     def covariance(self, first: str, second: str) -> Floats:
+        """The covariance of two species or variables."""
         return np.array([d.covariance(first, second) for d in self.distributions])
 
     def plot(self, *ids: str) -> "Figure":
@@ -111,8 +130,7 @@ class DistributionCourse(Result):
         """A row for each time, with each mean and standard deviation and the error bound."""
         import pandas as pd
 
-        name = self.distributions[0]._free_name
-        columns = {name("time"): self.times}
+        columns = {"time": self.times}
         for id in self.ids:
             columns |= {f"{id} mean": self.mean(id), f"{id} std": self.std(id)}
         return pd.DataFrame({**columns, "error bound": self.error_bound})

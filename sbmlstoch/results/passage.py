@@ -21,12 +21,15 @@ class FirstPassage(Result):
     """When a condition first holds. Made by `first_passage`."""
 
     condition: str
+    """The condition, as it was given."""
     times: Floats
+    """The output times."""
     cumulative: Floats
     """The probability of having reached the condition by each time."""
     error_bound: Floats
     """The most by which each of those is off; a proof, up to round-off, if `certified`."""
     certified: bool
+    """Whether the bound holds no estimate."""
     ever: float
     """The probability of reaching it at all."""
     mean: float
@@ -70,13 +73,12 @@ class FirstPassage(Result):
 
         arrays = {"cumulative": self.cumulative, "error_bound": self.error_bound}
         variables = {name: ("time", values) for name, values in arrays.items()} | self._limits
-        return xr.Dataset(variables, {"time": self.times}, {**self.settings, "exact": +self.exact})
+        attributes = {**self.settings, "exact": int(self.exact)}
+        return xr.Dataset(variables, {"time": self.times}, attributes)
 
     def to_dict(self) -> dict[str, Any]:
-        names = "settings condition times cumulative error_bound certified exact note"
         # JSON has no infinity, so an infinite mean would look like an unknown one.
-        own = {**self._limits, "mean_is_infinite": math.isinf(self.mean)}
-        return dict(plain({name: getattr(self, name) for name in names.split()} | own))
+        return dict(plain({**vars(self), "mean_is_infinite": math.isinf(self.mean)}))
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading(self._title)

@@ -37,9 +37,18 @@ class ClosedClass:
 class StationaryDistribution(Distribution):
     """The limit of the distribution for long times: a mixture of the laws of the closed classes.
 
-    `exact` is true where no state was left out. Otherwise `error_estimate` estimates the error that
-    this causes in the 1-norm, and is no bound. Made by `solve_stationary`.
+    Made by `solve_stationary`. It has all that a `Distribution` has, and:
+
+    Attributes:
+        exact: Whether no state was left out.
+        error_estimate: An estimate of the error that the states left out cause, in the 1-norm. It
+            is no bound.
+        weights: The probability of ending up in each of `classes`.
     """
+
+    exact: bool
+    error_estimate: float
+    weights: Floats
 
     def __init__(
         self,
@@ -61,13 +70,10 @@ class StationaryDistribution(Distribution):
         )
         self.exact, self.error_estimate = exact, error_estimate
         weights = np.bincount(labels, probabilities, len(finite))
-        order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        self.weights: Floats = weights[order].astype(float)
-        """The weight of each of `classes`."""
-        self._labels, self._finite = (
-            np.argsort(np.argsort(-weights, kind="stable"))[labels],
-            finite[order],
-        )
+        order = np.argsort(-weights, kind="stable")
+        reached = order[: np.count_nonzero(weights)]
+        self.weights = weights[reached].astype(float)
+        self._labels, self._finite = np.argsort(order)[labels], finite[reached]
 
     @functools.cached_property
     def classes(self) -> tuple[ClosedClass, ...]:
@@ -76,6 +82,7 @@ class StationaryDistribution(Distribution):
 
     @property
     def ids(self) -> tuple[str, ...]:
+        """The species and variables that can be asked for: those that do not move with time."""
         return tuple(id for id, value in self.process.observables.items() if not self._moves(value))
 
     def to_xarray(self) -> "Dataset":
@@ -89,7 +96,7 @@ class StationaryDistribution(Distribution):
         return {**super().to_dict(), **plain(own)}
 
     def _blocks(self) -> Iterator[Block]:
-        size = counted(len(self.states), "state")
+        size = counted(len(self.probabilities), "state")
         yield Heading(f"Stationary distribution of {self.process.model.id}, on {size}")
         if self.exact:
             yield "Exact: no state is left out."
@@ -116,7 +123,7 @@ class StationaryDistribution(Distribution):
             members = order[starts[label] : starts[label + 1]]
             law = Distribution(
                 self.process,
-                self.states[members],
+                self._rows[members],
                 self.probabilities[members] / weight,
                 variables=self.variables,
                 values={**self._shared, **dict.fromkeys(self.process.rate_rules, np.nan)},

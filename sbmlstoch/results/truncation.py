@@ -25,9 +25,11 @@ class Truncation(Result):
     """States in lexical order, and the matrix of dp/dt = generator @ p. Made by `truncate`."""
 
     process: JumpProcess
+    """The jump process whose states these are."""
     variables: tuple[str, ...]
     """The columns of `states`: the species, and any parameter that events on counts set."""
     states: NDArray[Any]
+    """A row for each state, of integers if all the values are whole."""
     generator: "csc_array"
     """Entry (i, j) is the rate from state j to state i. Column j sums to `-outflow[j]`."""
     outflow: Floats
@@ -79,7 +81,8 @@ class Truncation(Result):
         return figure
 
     def _ranges(self) -> list[tuple[str, Any, Any]]:
-        return list(zip(self.variables, self.states.min(0), self.states.max(0), strict=True))
+        least, greatest = self.states.min(axis=0), self.states.max(axis=0)
+        return list(zip(self.variables, least, greatest, strict=True))
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading(

@@ -1,16 +1,14 @@
 """The distributions that a solver keeps, with their error bounds."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.states.events import Moment
-from sbmlstoch.results.distribution import Distribution
+from sbmlstoch.results.distribution import Distribution, narrowed
 from sbmlstoch.results.distribution_course import DistributionCourse
 from sbmlstoch.results.result import recorded
 
@@ -45,7 +43,7 @@ class Outputs:
         """Keep a row of probabilities for each time. They share one list of states."""
         chain = self._chain
         wanted = rows.any(axis=0) & ~chain.holds(chain.outside, states)
-        kept = _compact(states[wanted])
+        kept = narrowed(states[wanted], np.int32)
         self._limits.kept += kept.nbytes + len(rows) * (8 * len(kept) + _BYTES_PER_OUTPUT)
         self._most_states = max(self._most_states, len(kept))
         for time, row in zip(times.tolist(), rows, strict=True):
@@ -74,10 +72,3 @@ class Outputs:
         for distribution in distributions:
             distribution.settings = settings
         return DistributionCourse(distributions, np.array(bounds), self.certified, settings)
-
-
-def _compact(states: Floats) -> NDArray[Any]:
-    """The states as small integers, if that is what they are."""
-    with np.errstate(invalid="ignore"):
-        whole = states.astype(np.int32)
-    return whole if (whole == states).all() else states
