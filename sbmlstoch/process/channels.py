@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 from sbmlstoch.errors import Error
 from sbmlstoch.model.directions import Direction
+from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.evaluation import evaluate
-from sbmlstoch.model.expression import Expression, Symbol, product, substitution, walk
-from sbmlstoch.model.factors import Product
-from sbmlstoch.process.counts import is_whole
+from sbmlstoch.model.expression import Expression, Number, Symbol, product, substitution, walk
+from sbmlstoch.model.factors import Factoring, Product
+from sbmlstoch.model.model import Model
+from sbmlstoch.process.counts import declared_scale, is_whole, molecules_in
 from sbmlstoch.process.process import Channel
+from sbmlstoch.readonly import ReadOnly
 
 _MOST_DIGITS = 250
 
@@ -25,7 +28,16 @@ class ChannelMaker:
     weights: Mapping[str, float]
     """Molecules for each unit of stoichiometry, where a conversion factor makes it other than 1."""
     in_counts: Callable[[Expression], Expression]
+    """Rewrites an expression of amounts as one of counts."""
     combinatorial: bool
+
+    @classmethod
+    def of(
+        cls, model: Model, equations: Equations, scale: float, combinatorial: bool
+    ) -> "ChannelMaker":
+        firings, weights = _conversion(model, equations)
+        in_counts = substitution({Symbol(id): Symbol(id) / scale for id in equations.reacting})
+        return cls(model.label, scale, scale * firings, weights, in_counts, combinatorial)
 
     def corrected(self, direction: Direction) -> dict[str, int]:
         """The reactants whose A^n becomes A*(A - 1)*...*(A - n + 1)."""
@@ -34,14 +46,19 @@ class ChannelMaker:
         powers = direction.orders.powers.items()
         return {id: n for id, n in powers if n > 1 and id not in self.weights}
 
-    def channel(self, direction: Direction) -> Channel:
-        assert direction.rate is not None
+    def jump(self, direction: Direction) -> tuple[dict[str, int], dict[str, int]]:
+        """The molecules that one firing takes, and those that it makes."""
         if direction.variable_stoichiometry:
             raise Error(
                 f"{self.label}: the stoichiometry of reaction {direction.reaction!r} changes over "
                 "time, so it has no fixed jump. Make it constant, or solve the ODE."
             )
-        reactants = self._whole(direction, direction.reactants)
+        taken, made = direction.reactants, direction.products
+        return self._whole(direction, taken), self._whole(direction, made)
+
+    def channel(self, direction: Direction) -> Channel:
+        assert direction.rate is not None
+        reactants, products = self.jump(direction)
         orders, corrected = direction.orders, self.corrected(direction)
         falling = {**corrected, **orders.counting}
         limit = self.firings * self.in_counts(direction.rate)
@@ -63,8 +80,8 @@ class ChannelMaker:
         return Channel(
             id=f"{direction.reaction}.reverse" if direction.backward else direction.reaction,
             reaction=direction.reaction,
-            reactants=reactants,
-            products=self._whole(direction, direction.products),
+            reactants=ReadOnly(reactants),
+            products=ReadOnly(products),
             law=law,
             needs=needs,
             limit=limit,
@@ -106,6 +123,23 @@ class ChannelMaker:
                     "the ODE."
                 )
         return {id: round(number) for id, number in numbers.items()}
+
+
+def _conversion(model: Model, equations: Equations) -> tuple[float, dict[str, float]]:
+    """Under conversion factors: firings per molecule's worth of extent, and each jump's weight."""
+    factors = {id: f for id, f in equations.conversion_factors.items() if id in equations.reacting}
+    if not factors:
+        return 1.0, {}
+    extent, substance = molecules_in(model, model.extent_units), declared_scale(model, equations)
+    firings = extent / substance if extent and substance else 1.0
+    factoring = Factoring(equations)
+    weights = {}
+    for id in equations.reacting:
+        factor = factors.get(id, Number(1))
+        if not factoring.is_constant(factor):
+            raise Error(f"{model.label}: the conversion factor of {id!r} must be constant.")
+        weights[id] = factoring.initial_value(factor) / firings
+    return firings, {id: weight for id, weight in weights.items() if not math.isclose(weight, 1)}
 
 
 def _factors(id: str, number: float, falling: bool) -> list[Expression]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from sys import float_info
 from typing import NamedTuple
 
 from sbmlstoch.arguments import checked_positive
@@ -73,12 +74,23 @@ def choose_scale(model: Model, equations: Equations, given: float | None) -> tup
         text = f"{problem}, so its whole amounts are read as counts. If they are not, set {option}."
         return 1.0, Decision(text, doubtful=True)
     odd = next((id for id, amount in amounts.items() if not is_whole(amount)), next(iter(amounts)))
-    suggestion = 10.0 ** round(math.log10(_SUGGESTED_COUNT / largest))
     raise Error(
         f"{model.label}: its amounts cannot be counted. {problem}, and {odd} = {amounts[odd]:.6g} "
-        f"is no count. Set {option}; {suggestion:g} gives the largest amount about "
-        f"{largest * suggestion:,.0f} molecules."
+        f"is no count. Set {option}; {_suggestion(amounts, largest)}."
     )
+
+
+def _suggestion(amounts: Mapping[str, float], largest: float) -> str:
+    """A scale that simulates quickly, and one that loses no species where that does."""
+    decades = round(math.log10(_SUGGESTED_COUNT) - math.log10(largest))
+    quick = 10.0 ** min(decades, float_info.max_10_exp)
+    text = f"{quick:g} gives the largest amount about {largest * quick:,.0f} molecules"
+    if lost := [id for id, amount in amounts.items() if 0 < amount * quick <= 0.5]:
+        text += f", but leaves none of {listing(lost, most=3)}"
+        safe = float(f"{1 / min(amounts[id] for id in lost):.1g}")
+        if safe * largest <= _COUNTABLE[1]:
+            text += f"; {safe:g} keeps every species"
+    return text
 
 
 def check_amounts(equations: Equations) -> None:
@@ -99,8 +111,15 @@ def round_counts(exact: Mapping[str, float], label: str) -> tuple[dict[str, floa
             )
     counts = {id: float(round(count)) for id, count in exact.items()}
     moved = sorted((id for id in exact if not is_whole(exact[id])), key=exact.__getitem__)
-    changes = listing((f"{id} from {exact[id]:.6g} to {counts[id]:.0f}" for id in moved), most=4)
+    changes = listing(
+        (f"{id} from {_unrounded(exact[id])} to {counts[id]:.0f}" for id in moved), most=4
+    )
     return counts, [Decision(f"Initial counts are rounded: {changes}.", True)] if moved else []
+
+
+def _unrounded(count: float) -> str:
+    """With the fewest digits, from six on, that show it is not whole."""
+    return next(text for n in range(6, 18) if not float(text := f"{count:.{n}g}").is_integer())
 
 
 def _unit_of_concentration(model: Model, equations: Equations) -> float:

@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from sbmlstoch.display import Block, Bullets, Displayed, Heading, Table, counted
 from sbmlstoch.errors import Error, listing, unknown
@@ -26,9 +26,10 @@ from sbmlstoch.model.model import Model
 
 @dataclass(frozen=True)
 class Channel:
-    """One direction of a reaction."""
+    """One direction of a reaction. Its expressions print as formulas."""
 
     id: str
+    """That of the reaction, with `.reverse` after it for the backward direction."""
     reaction: str
     reactants: Mapping[str, int]
     products: Mapping[str, int]
@@ -58,6 +59,7 @@ class Channel:
 
     @property
     def equation(self) -> str:
+        """The jump as text, such as 'S + E -> C'."""
         return reaction_formula(self.reactants.items(), self.products.items())
 
 
@@ -65,31 +67,48 @@ class Channel:
 class JumpProcess(Displayed):
     """Whole counts, one-way channels and their propensities. Made by `jump_process`.
 
-    Its expressions are in core operators and time. Each symbol is a key of `initial`: the count of
-    one of `species`, or else a value in the model's own units.
+    Attributes:
+        model: The model that was read.
+        molecules_per_unit: The molecules in one unit of its substance.
+        propensities: "auto" or "literal", as given to `jump_process`.
+        reversible: The reactions that were read as reversible on request.
+        species: The species that are counted: those that take part in reactions.
+        initial: Every stored value at time 0: first the counts, in the order of `species`, and
+            then the others in the model's own units.
+        channels: The `Channel` of each direction of each reaction.
+        decisions: A sentence on each step of the reading.
+        observables: What results report: every species in molecules, and every other variable
+            that varies.
+        limit: The equations for large numbers, in molecules. Their start is not rounded.
+
+    Its expressions are in core operators and time, and each symbol is a key of `initial`.
     """
 
     model: Model
     molecules_per_unit: float
+    propensities: Literal["auto", "literal"]
+    reversible: frozenset[str]
     species: tuple[str, ...]
-    """The species that are counted: those that take part in reactions."""
     initial: Mapping[str, float]
-    """Every stored value at time 0, the counts first and in the order of `species`."""
     channels: tuple[Channel, ...]
-    rate_rules: Mapping[str, Expression]
-    events: tuple[EventRule, ...]
-    """A count that an event assigns is rounded to the nearest whole number, halves to even."""
-    observables: Mapping[str, Expression]
-    """What results report: every species in molecules, and every other variable that varies."""
-    limit: Equations
-    """The equations for large numbers, in molecules. Their start is not rounded."""
     decisions: tuple[str, ...]
-    options: Mapping[str, Any]
-    """The arguments of `jump_process` that give this reading again."""
+    observables: Mapping[str, Expression]
+    limit: Equations
 
     @property
     def label(self) -> str:
+        """What messages call the process."""
         return self.model.label
+
+    @property
+    def rate_rules(self) -> Mapping[str, Expression]:
+        """The rate of each value that moves between jumps."""
+        return self.limit.rate_rules
+
+    @property
+    def events(self) -> tuple[EventRule, ...]:
+        """A count that an event assigns is rounded to the nearest whole number, halves to even."""
+        return self.limit.events
 
     @functools.cached_property
     def constants(self) -> Mapping[str, float]:
@@ -107,9 +126,15 @@ class JumpProcess(Displayed):
         """The same reading of `model.with_values(values)`, at the same scale."""
         from sbmlstoch.process.reading import jump_process
 
-        return jump_process(self.model.with_values(values), **self.options)
+        return jump_process(
+            self.model.with_values(values),
+            molecules_per_unit=self.molecules_per_unit,
+            propensities=self.propensities,
+            reversible=self.reversible,
+        )
 
     def observable(self, id: str) -> Expression:
+        """The expression that results report under this id."""
         if not isinstance(id, str) or id not in self.observables:
             raise unknown("species or variable", id, self.observables, self.label)
         return self.observables[id]
@@ -165,17 +190,18 @@ class JumpProcess(Displayed):
             "decisions": list(self.decisions),
         }
 
-    def _channel_table(self) -> Table:
-        rows = [(channel.id, channel.equation, str(channel.law)) for channel in self.channels]
-        return Table(("channel", "jump", "propensity"), rows)
-
     def _blocks(self) -> Iterator[Block]:
         sizes = (
             counted(len(self.species), "species", "species"),
             counted(len(self.channels), "channel"),
         )
         yield Heading(f"Jump process of {self.model.id}: {', '.join(sizes)}")
-        yield self._channel_table()
+        yield channel_table(self.channels)
         yield "Start: " + ", ".join(f"{id} = {self.initial[id]:.0f}" for id in self.species)
         yield Heading("Decisions")
         yield Bullets(self.decisions)
+
+
+def channel_table(channels: Iterable[Channel]) -> Table:
+    rows = [(channel.id, channel.equation, str(channel.law)) for channel in channels]
+    return Table(("channel", "jump", "propensity"), rows)

@@ -1,31 +1,23 @@
 """A model as a jump process."""
 
-import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Collection
 from typing import Literal
 
+import numpy as np
+
+from sbmlstoch.arguments import checked_names
 from sbmlstoch.errors import Error, listing, unknown, warn
 from sbmlstoch.model.directions import Direction, directions
-from sbmlstoch.model.equations import Equations, EventRule, Flux, Update
-from sbmlstoch.model.evaluation import evaluator
-from sbmlstoch.model.expression import Expression, Number, Symbol, substitution, uses
-from sbmlstoch.model.factors import Factoring
+from sbmlstoch.model.equations import Equations
+from sbmlstoch.model.expression import Expression, uses
 from sbmlstoch.model.flattening import equations_of
 from sbmlstoch.model.model import Model
 from sbmlstoch.process.channels import ChannelMaker
-from sbmlstoch.process.counts import (
-    Decision,
-    check_amounts,
-    choose_scale,
-    declared_scale,
-    is_whole,
-    molecules_in,
-    round_counts,
-)
-from sbmlstoch.process.process import Channel, JumpProcess
-
-Rewrite = Callable[[Expression], Expression]
+from sbmlstoch.process.counts import check_amounts, choose_scale, round_counts
+from sbmlstoch.process.decisions import channel_decisions, event_decisions, omissions
+from sbmlstoch.process.limit import limit_equations
+from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.readonly import ReadOnly
 
 
 def jump_process(
@@ -54,56 +46,51 @@ def jump_process(
     >>> process.channels[0].equation, process.channels[0].propensity
     ('S + E -> C', k1*S*E)
     """
+    if isinstance(model, JumpProcess):
+        raise Error(f"{model.label} is a jump process already. To read it anew, pass its `model`.")
     if propensities not in ("auto", "literal"):
         raise unknown("reading of propensities", propensities, ["auto", "literal"])
     equations = equations_of(model)
     _refuse_other_dynamics(equations)
     equations.check_solvable()
     check_amounts(equations)
-    scale, why = choose_scale(model, equations, molecules_per_unit)
+    two_way = _named_reactions(model, reversible)
+    try:
+        scale, why = choose_scale(model, equations, molecules_per_unit)
+    except Error:
+        _refuse_other_jumps(model, equations, two_way)  # no scale would mend those
+        raise
     exact = {id: equations.initial[id] * scale for id in equations.reacting}
     counts, rounding = round_counts(exact, model.label)
-    in_counts = substitution({Symbol(id): Symbol(id) / scale for id in counts})
+    initial = {**counts, **equations.initial, **counts}  # the counts first
 
-    two_way = _named_reactions(model, reversible)
-    ways = directions(equations, reversible=two_way, molecule=1 / scale)
-    ways = tuple(
-        w for w in ways if w.rate and (w.reactants != w.products or w.variable_stoichiometry)
-    )
-    firings, weights = _conversion(model, equations)
-    maker = ChannelMaker(
-        model.label, scale, scale * firings, weights, in_counts, propensities == "auto"
-    )
+    ways = _jumping_directions(equations, two_way, scale)
+    maker = ChannelMaker.of(model, equations, scale, combinatorial=propensities == "auto")
     channels = tuple(map(maker.channel, ways))
-    limit = _in_molecules(equations, channels, exact, scale, in_counts)
-
-    others = {id: value for id, value in equations.initial.items() if id not in counts}
+    limit = limit_equations(equations, channels, exact, scale, maker.in_counts)
     observables = _observables(model, limit)
     delayed = [id for id, meaning in observables.items() if uses("delay", meaning)]
     decisions = [
         why,
         *rounding,
-        *_channel_decisions(ways, channels, maker),
-        *_event_decisions(limit, counts | others),
-        *_about(delayed, "Results leave out what reads the past through `delay`: {}.", True),
+        *channel_decisions(ways, channels, maker),
+        *event_decisions(limit, initial),
+        *omissions(equations, delayed),
     ]
-    if equations.constraints:
-        decisions.append(Decision("The stochastic methods do not test constraints.", True))
     for decision in decisions:
         if decision.doubtful:
             warn(f"{model.label}: {decision.text}")
     return JumpProcess(
         model=model,
         molecules_per_unit=scale,
+        propensities=propensities,
+        reversible=two_way,
         species=tuple(counts),
-        initial=counts | others,
+        initial=ReadOnly(initial),
         channels=channels,
-        rate_rules=limit.rate_rules,
-        events=limit.events,
-        observables={id: meaning for id, meaning in observables.items() if id not in delayed},
-        limit=limit,
         decisions=tuple(decision.text for decision in decisions),
-        options={"molecules_per_unit": scale, "propensities": propensities, "reversible": two_way},
+        observables=ReadOnly((id, e) for id, e in observables.items() if id not in delayed),
+        limit=limit,
     )
 
 
@@ -125,85 +112,30 @@ def _refuse_other_dynamics(equations: Equations) -> None:
         raise Error(f"{equations.label} is no jump process, since {problem}. Solve its ODE.")
 
 
+def _refuse_other_jumps(model: Model, equations: Equations, two_way: frozenset[str]) -> None:
+    maker = ChannelMaker.of(model, equations, scale=1, combinatorial=False)
+    for way in _jumping_directions(equations, two_way, scale=1):
+        maker.jump(way)
+
+
+def _jumping_directions(
+    equations: Equations, two_way: frozenset[str], scale: float
+) -> tuple[Direction, ...]:
+    return tuple(
+        way
+        for way in directions(equations, reversible=two_way, molecule=1 / scale)
+        if way.rate and (way.reactants != way.products or way.variable_stoichiometry)
+    )
+
+
 def _named_reactions(model: Model, reversible: bool | Collection[str]) -> frozenset[str]:
     known = [reaction.id for reaction in model.reactions]
-    if isinstance(reversible, bool):
+    if isinstance(reversible, bool | np.bool_):
         return frozenset(known if reversible else ())
-    named = frozenset([reversible] if isinstance(reversible, str) else reversible)
+    named = frozenset(checked_names("reversible", reversible))
     for id in named.difference(known):
         raise unknown("reaction", id, known, model.label)
     return named
-
-
-def _conversion(model: Model, equations: Equations) -> tuple[float, dict[str, float]]:
-    """Under conversion factors: firings per molecule's worth of extent, and each jump's weight."""
-    factors = {id: f for id, f in equations.conversion_factors.items() if id in equations.reacting}
-    if not factors:
-        return 1.0, {}
-    extent, substance = molecules_in(model, model.extent_units), declared_scale(model, equations)
-    firings = extent / substance if extent and substance else 1.0
-    factoring = Factoring(equations)
-    weights = {}
-    for id in equations.reacting:
-        factor = factors.get(id, Number(1))
-        if not factoring.is_constant(factor):
-            raise Error(f"{model.label}: the conversion factor of {id!r} must be constant.")
-        weights[id] = factoring.initial_value(factor) / firings
-    return firings, {id: weight for id, weight in weights.items() if not math.isclose(weight, 1)}
-
-
-def _in_molecules(
-    equations: Equations,
-    channels: Iterable[Channel],
-    start: Mapping[str, float],
-    scale: float,
-    in_counts: Rewrite,
-) -> Equations:
-    """The model's equations over counts, with the channels' rates for large numbers."""
-
-    def sides(counts: Mapping[str, int]) -> dict[str, Expression]:
-        return {id: Number(number) for id, number in counts.items()}
-
-    def event(rule: EventRule) -> EventRule:
-        updates = tuple(
-            Update(
-                u.variable,
-                in_counts(u.value),
-                in_counts(u.factor) * (scale if u.variable in start else 1),
-            )
-            for u in rule.updates
-        )
-        return replace(
-            rule,
-            trigger=in_counts(rule.trigger),
-            updates=updates,
-            delay=rule.delay and in_counts(rule.delay),
-            priority=rule.priority and in_counts(rule.priority),
-        )
-
-    amounts = {
-        id: Symbol(id) if id in start else scale * in_counts(amount)
-        for id, amount in equations.amounts.items()
-    }
-    reactions = {flux.id for flux in equations.fluxes}
-    meanings = {
-        id: (scale if id in reactions else 1) * in_counts(meaning)
-        for id, meaning in equations.meanings.items()
-    }
-    return replace(
-        equations,
-        initial={**start, **equations.initial} | dict(start),
-        fluxes=tuple(Flux(c.id, c.limit, sides(c.reactants), sides(c.products)) for c in channels),
-        conversion_factors={},
-        rate_rules={id: in_counts(rate) for id, rate in equations.rate_rules.items()},
-        events=tuple(map(event, equations.events)),
-        constraints=tuple((in_counts(test), message) for test, message in equations.constraints),
-        meanings=meanings | amounts,
-        amounts=amounts,
-        concentrations={id: scale * in_counts(c) for id, c in equations.concentrations.items()},
-        assumptions=(),
-        initial_formulas={},
-    )
 
 
 def _observables(model: Model, limit: Equations) -> dict[str, Expression]:
@@ -212,45 +144,3 @@ def _observables(model: Model, limit: Equations) -> dict[str, Expression]:
         for id in model.variables
         if id in limit.amounts or id not in limit.constants
     }
-
-
-def _about(names: Iterable[str], text: str, doubtful: bool = False) -> list[Decision]:
-    distinct = dict.fromkeys(names)
-    return [Decision(text.format(listing(distinct)), doubtful)] if distinct else []
-
-
-def _channel_decisions(
-    ways: tuple[Direction, ...], channels: tuple[Channel, ...], maker: ChannelMaker
-) -> Iterator[Decision]:
-    yield from _about(
-        (way.reaction for way in ways if way.backward and not way.by_sign),
-        "The net rate is split into a forward and a backward channel in {}.",
-    )
-    yield from _about(
-        (way.reaction for way in ways if way.by_sign),
-        "The reversible law of {} has no forward and backward term that can be told apart, so its "
-        "positive and negative parts are the channels. Where both directions really run at once, "
-        "this understates the noise; write them as two reactions.",
-        doubtful=True,
-    )
-    yield from _about(
-        (channel.id for way, channel in zip(ways, channels, strict=True) if maker.corrected(way)),
-        "Powers of a reactant count distinct molecules, as A*(A - 1) for A^2, in {}.",
-    )
-    yield from _about(
-        (channel.id for channel in channels if channel.needs),
-        "A channel cannot fire without its reactants, whatever its law says; this is tested in {}.",
-    )
-
-
-def _event_decisions(limit: Equations, initial: Mapping[str, float]) -> list[Decision]:
-    """Try each assignment to a count in two neighbouring states, to see if it needs rounding."""
-    counted = set(limit.reacting)
-    updates = [u for event in limit.events for u in event.updates if u.variable in counted]
-    neighbour = {id: value + (id in counted) for id, value in initial.items()}
-    trials = evaluator(initial, time=math.e), evaluator(neighbour, time=math.pi)
-    uneven = [
-        u.variable for u in updates if not all(is_whole(t(u.value * u.factor)) for t in trials)
-    ]
-    text = "What events assign to {} is rounded to whole molecules."
-    return _about(uneven, text, doubtful=True) or _about((u.variable for u in updates), text)

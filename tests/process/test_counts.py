@@ -1,5 +1,6 @@
 """From amounts to counts: rule 1 of the reading."""
 
+import pickle
 from dataclasses import replace
 
 import pytest
@@ -92,3 +93,30 @@ def test_changed_values_keep_the_scale():
 def test_bad_start_or_option_is_refused(amount, options, message):
     with pytest.raises(ss.Error, match=message):
         ss.jump_process(model_from(f"A => ; A; A = {amount}"), **options)
+
+
+def test_scale_is_not_asked_for_where_no_scale_would_help():
+    model = replace(model_from("A => 0.5 B; A; A = 0.25; B = 0"), substance_units=None)
+    with pytest.raises(ss.Error, match="molecules come whole"):
+        ss.jump_process(model)
+
+
+def test_process_cannot_be_changed_in_place_even_after_pickling():
+    process = pickle.loads(pickle.dumps(ss.jump_process(ss.load("enzyme"))))
+    with pytest.raises(ss.Error, match="with_values"):
+        process.initial["S"] = 3
+    assert process.with_values({"S": 3}).initial["S"] == 3
+
+
+def test_suggested_scale_names_the_species_that_it_would_lose():
+    model = replace(model_from("A => B; A; A = 5000.5; B = 0.04"), substance_units=None)
+    with pytest.raises(ss.Error, match=r"0\.1 gives .* none of B; (\S+) keeps") as refusal:
+        ss.jump_process(model)
+    safe = float(str(refusal.value).split("; ")[-1].split()[0])
+    with pytest.warns(ss.ModelWarning, match="rounded"):
+        assert ss.jump_process(model, molecules_per_unit=safe).initial["B"] == 1
+
+
+def test_rounding_of_a_large_count_shows_its_fraction():
+    with pytest.warns(ss.ModelWarning, match=r"A from 180664\.2 to 180664"):
+        ss.jump_process(model_from("A => ; A; A = 180664.22"))
