@@ -1,49 +1,97 @@
-"""Progress of long work, on standard error and only where that is a terminal."""
+"""Progress of long work, on standard error: a bar on a terminal, and elsewhere a rare line."""
 
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import monotonic
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_QUIET_SECONDS = 0.5
-_bar_shown = threading.Lock()
+_BAR_AFTER_SECONDS = 0.5
+_LINE_AFTER_SECONDS = 20
+_LINE_SPACING = 3
+"""Each line waits until the work has taken this many times as long."""
+
+_shown = threading.Lock()
 
 
 @contextmanager
-def progress(description: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
-    """Yield a function to call with the amount done so far. Quick work shows nothing."""
-    if not (sys.stderr and sys.stderr.isatty() and _bar_shown.acquire(blocking=False)):
+def progress(
+    description: str, total: float | None = None, advice: str = ""
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the amount done so far. Quick work shows nothing.
+
+    `advice` says how to get an answer sooner, and goes with the first line.
+    """
+    if not (sys.stderr and _shown.acquire(blocking=False)):  # inner work stays quiet
         yield lambda done: None
         return
-    start = time.monotonic()
-    bar: Progress | None = None
-
-    def advance(done: float) -> None:
-        nonlocal bar
-        if bar is None and time.monotonic() - start > _QUIET_SECONDS:
-            bar = _started_bar(description, total)
-        if bar is not None:
-            bar.update(bar.task_ids[0], completed=done)
-
+    display = (
+        _Bar(description, total) if sys.stderr.isatty() else _Lines(description, total, advice)
+    )
+    start = monotonic()
     try:
-        yield advance
+        yield lambda done: display.show(done, monotonic() - start)
     finally:
-        if bar is not None:
-            bar.stop()
-        _bar_shown.release()
+        display.close()
+        _shown.release()
 
 
-def _started_bar(description: str, total: float | None) -> "Progress":
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
+def is_watched() -> bool:
+    """Whether someone is likely to be waiting: at a terminal, or in a notebook."""
+    return bool(sys.stderr) and (sys.stderr.isatty() or "ipykernel" in sys.modules)
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(escape(description), total=total)
-    bar.start()
-    return bar
+
+class _Bar:
+    def __init__(self, description: str, total: float | None) -> None:
+        self._description, self._total = description, total
+        self._bar: Progress | None = None
+
+    def show(self, done: float, seconds: float) -> None:
+        if self._bar is None and seconds > _BAR_AFTER_SECONDS:
+            from rich.console import Console
+            from rich.markup import escape
+            from rich.progress import Progress
+
+            self._bar = Progress(
+                console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
+            self._bar.add_task(escape(self._description), total=self._total)
+            self._bar.start()
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], completed=done)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+class _Lines:
+    """For notebooks and logs, where silence cannot be told from a hang."""
+
+    def __init__(self, description: str, total: float | None, advice: str) -> None:
+        self._description, self._total, self._advice = description, total, advice
+        self._due: float = _LINE_AFTER_SECONDS
+
+    def show(self, done: float, seconds: float) -> None:
+        if seconds < self._due:
+            return
+        state = f"still at work after {_duration(seconds)}"
+        if self._total and done > 0:
+            share = done / self._total
+            state = f"{share:.1%} done; at this pace, {_duration(seconds / share - seconds)} to go"
+        print(f"{self._description}: {state}. {self._advice}".rstrip(), file=sys.stderr, flush=True)
+        self._due, self._advice = _LINE_SPACING * seconds, ""
+
+    def close(self) -> None:
+        pass
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in ("days", 86_400), ("h", 3600), ("min", 60):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s"

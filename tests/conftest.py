@@ -1,6 +1,10 @@
+import os
 import signal
 
 import pytest
+
+# With a test process on every core, idle BLAS threads spin and slow the others down.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,0 +1,44 @@
+import io
+
+import pytest
+
+from sbmlstoch import progress as module
+from sbmlstoch.progress import progress
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(module, "monotonic", lambda: now[0])
+    return now
+
+
+def test_long_work_in_a_pipe_says_how_long_it_will_take_but_rarely(clock, capsys):
+    with progress("Simulating", 1000, "Try fewer runs.") as advance:
+        for clock[0] in range(100):
+            advance(clock[0] / 2)
+    assert capsys.readouterr().err.splitlines() == [
+        "Simulating: 1.0% done; at this pace, 33 min to go. Try fewer runs.",
+        "Simulating: 3.0% done; at this pace, 32 min to go.",
+    ]
+
+
+def test_only_the_outermost_work_is_shown(clock, capsys):
+    with progress("Fitting") as outer, progress("Integrating", 1) as inner:
+        clock[0] = 30
+        inner(0.5)
+        outer(7)
+    assert capsys.readouterr().err == "Fitting: still at work after 30 s.\n"
+
+
+def test_terminal_gets_a_bar_once_the_work_is_slow(clock, monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress("Simulating", 10) as advance:
+        advance(1)
+        assert not terminal.getvalue()
+        clock[0] = 1
+        advance(5)
+    assert "50%" in terminal.getvalue()
