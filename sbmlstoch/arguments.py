@@ -15,6 +15,9 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Seed = int | np.random.Generator | None
 
+SEEDS = 2**63
+"""A seed is below this."""
+
 
 def checked_times(times: ArrayLike) -> Floats:
     """The output times as a fresh array: finite, increasing, and from 0 on."""
@@ -62,7 +65,7 @@ def checked_seed(seed: Seed) -> int:
         return secrets.randbits(32)
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**32))
-    if (whole := checked_whole("seed", seed, least=0)) >= 2**63:
+    if (whole := checked_whole("seed", seed, least=0)) >= SEEDS:
         raise Error(f"seed must be below 2^63, not {whole}.")
     return whole
 

@@ -22,6 +22,9 @@ Threads = Annotated[int | None, Option(metavar="N", help="By default, one for ea
 Tol = Annotated[float, Option(metavar="X", help="The error allowed in the probabilities' 1-norm.")]
 Rtol = Annotated[float, Option(metavar="X", help="The relative error allowed in each step.")]
 Step = Annotated[float | None, Option(metavar="T", help="The step of an approximate method.")]
+Epsilon = Annotated[
+    float | None, Option(metavar="X", help="The relative change allowed in an adaptive step.")
+]
 Memory = Annotated[str | None, Option(metavar="SIZE", help="The most to use, such as 2GB.")]
 
 

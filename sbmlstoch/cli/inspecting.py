@@ -7,15 +7,18 @@ from typer import Option
 
 import sbmlstoch as ss
 from sbmlstoch.cli.inputs import Reading, Source
-from sbmlstoch.cli.outputs import WRITERS, AsJson, Outputs, Writer, as_json, say
+from sbmlstoch.cli.listing import Listing
+from sbmlstoch.cli.outputs import AsJson, OutputFile, Outputs, say
+from sbmlstoch.cli.writers import WRITERS, Writer, as_json
 from sbmlstoch.display import Table, as_text
 from sbmlstoch.files import check_writable
 
 
-def models(json: AsJson = False) -> None:
+def models(output: OutputFile = None, json: AsJson = False) -> None:
     """List the bundled models."""
     bundled = dict(ss.bundled_models())
-    print(as_json(bundled) if json else as_text([Table(("name", "shows"), list(bundled.items()))]))
+    table = Table(("name", "shows"), list(bundled.items()))
+    Outputs(output, json=json).deliver(lambda: Listing(as_text([table]), bundled, table))
 
 
 def analyze(source: Source, outputs: Outputs) -> None:
@@ -30,10 +33,17 @@ def analyze(source: Source, outputs: Outputs) -> None:
     outputs.deliver(lambda: ss.analyze(source.load()), {**WRITERS, **graphs})
 
 
-def process(source: Source, reading: Reading, json: AsJson = False) -> None:
+def process(
+    source: Source, reading: Reading, output: OutputFile = None, json: AsJson = False
+) -> None:
     """Show the channels and propensities that a model is read as."""
-    read = reading.of(source.load())
-    print(as_json(read.to_dict()) if json else read)
+    from sbmlstoch.process.process import channel_table
+
+    def listing() -> Listing:
+        read = reading.of(source.load())
+        return Listing(str(read), read.to_dict(), channel_table(read.channels))
+
+    Outputs(output, json=json).deliver(listing)
 
 
 def export(

@@ -9,7 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from sbmlstoch.cli import inspecting, solving, studying
+from sbmlstoch.cli import checking, inspecting, solving
+from sbmlstoch.cli.discrete import chain
+from sbmlstoch.cli.fitting import fit
 from sbmlstoch.cli.groups import with_groups
 from sbmlstoch.cli.outputs import say
 from sbmlstoch.errors import Error, ModelWarning
@@ -24,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (*inspecting.COMMANDS, *solving.COMMANDS, *studying.COMMANDS):
+for command in (*inspecting.COMMANDS, *solving.COMMANDS, *checking.COMMANDS, fit, chain):
     app.command()(with_groups(command))
 
 

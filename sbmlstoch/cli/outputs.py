@@ -1,6 +1,5 @@
 """The options that say where a result goes."""
 
-import json
 import sys
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -9,15 +8,16 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from sbmlstoch.cli.writers import WRITERS, Writer, as_json
 from sbmlstoch.display import wrapped
 from sbmlstoch.errors import Error, LimitError, listing
 from sbmlstoch.files import check_writable, replacing
 
-Writer = Callable[[Any, Path], object]
-
 _PLOT_ENDINGS = (".png", ".svg", ".pdf")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
+OutputFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Write the result as .csv, .json or .nc (NetCDF).")
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
 
 
@@ -25,10 +25,6 @@ def say(message: str) -> None:
     """A message for the user, apart from the results."""
     lines = message.splitlines()
     print("\n".join(map(wrapped, lines)) if sys.stderr.isatty() else message, file=sys.stderr)
-
-
-def as_json(summary: object) -> str:
-    return json.dumps(summary, allow_nan=False)
 
 
 def check_destination(option: str, path: Path | None, endings: Collection[str]) -> None:
@@ -39,33 +35,9 @@ def check_destination(option: str, path: Path | None, endings: Collection[str]) 
         check_writable(path)
 
 
-def _as_text_cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
-
-
-def _write_csv(result: Any, path: Path) -> None:
-    table = result.to_dataframe()
-    if any(table.index.names) or table.index.dtype.kind != "i":
-        table = table.reset_index(allow_duplicates=True)
-    for place, kind in enumerate(table.dtypes):
-        if kind.kind not in "biuf":
-            table.isetitem(place, table.iloc[:, place].astype(object).map(_as_text_cell))
-    table.rename(columns=_as_text_cell).to_csv(path, index=False)
-
-
-WRITERS: Mapping[str, Writer] = {
-    ".csv": _write_csv,
-    ".json": lambda result, path: path.write_text(as_json(result.to_dict()) + "\n"),
-    ".nc": lambda result, path: result.to_xarray().to_netcdf(path, engine="h5netcdf"),
-}
-
-
 @dataclass(frozen=True)
 class Outputs:
-    output: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the result as .csv, .json or .nc (NetCDF).")
-    ] = None
+    output: OutputFile = None
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the result as .png, .svg or .pdf.")
     ] = None

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import sbmlstoch as ss
 from sbmlstoch.cli.inputs import (
+    Epsilon,
     Grid,
     Memory,
     Reading,
@@ -18,7 +19,7 @@ from sbmlstoch.cli.inputs import (
     Tol,
     pairs,
 )
-from sbmlstoch.cli.outputs import Outputs
+from sbmlstoch.cli.outputs import Outputs, say
 
 
 def ode(
@@ -69,8 +70,9 @@ def simulate(
         ),
     ] = "direct",
     step: Step = None,
-    epsilon: Annotated[
-        float | None, Option(metavar="X", help="The relative change allowed in an adaptive step.")
+    epsilon: Epsilon = None,
+    theta: Annotated[
+        float | None, Option(metavar="X", help="The first stage's share, in weak_trapezoidal.")
     ] = None,
     stop: Annotated[
         str | None, Option(metavar="CONDITION", help="End each run where, say, 'X == 0' holds.")
@@ -92,6 +94,8 @@ def simulate(
 
     model = source.load()
     process, times = reading.of(model), grid.times(model)
+    if not process.channels and not process.events:
+        say("No reaction changes a species, so all runs are the same; `ode` gives them sooner.")
     with connected(scheduler) if scheduler else contextlib.nullcontext() as executor:
         outputs.deliver(
             lambda: ss.simulate(
@@ -102,6 +106,7 @@ def simulate(
                 method=method,
                 step=step,
                 epsilon=epsilon,
+                theta=theta,
                 stop=stop,
                 keep=keep,
                 max_steps=checked_whole("--max-steps", max_steps),
@@ -152,11 +157,14 @@ def passage(
     outputs: Outputs,
     tol: Tol = 1e-6,
     memory: Memory = None,
+    threads: Threads = None,
 ) -> None:
     """Find when a condition first holds, by the master equation."""
     model = source.load()
     process, times = reading.of(model), grid.times(model)
-    outputs.deliver(lambda: ss.first_passage(process, condition, times, tol=tol, memory=memory))
+    outputs.deliver(
+        lambda: ss.first_passage(process, condition, times, tol=tol, memory=memory, threads=threads)
+    )
 
 
 COMMANDS = ode, steady, lna, simulate, cme, stationary, passage

@@ -8,11 +8,13 @@ from importlib.resources import files
 
 from sbmlstoch import plotting
 from sbmlstoch.display import Bullets, Table, as_html, counted
-from sbmlstoch.errors import Error, listing
+from sbmlstoch.errors import Error, described, listing
 from sbmlstoch.files import replacing
 from sbmlstoch.network.structure import analyze
+from sbmlstoch.process.process import channel_table
 from sbmlstoch.report.reproduction import MODEL_FILE, packed_model, reproduction
 from sbmlstoch.studies.comparison.result import Comparison
+from sbmlstoch.studies.comparison.summary import notable, tables
 
 _SPECIES_IN_A_FIGURE = 6
 _MOST_PLOTTED = 60
@@ -32,7 +34,7 @@ def save_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
     >>> ss.save_report(comparison, "birth_death.html")
     """
     if not isinstance(comparison, Comparison):
-        raise Error(f"save_report takes the result of compare, not {type(comparison).__name__}.")
+        raise Error(f"save_report takes the result of compare, not {described(comparison)}.")
     with replacing(path) as draft:
         draft.write_text(_page(comparison), "utf-8")
 
@@ -70,22 +72,18 @@ def _sections(comparison: Comparison) -> Iterator[tuple[str, str]]:
     process = comparison.process
     yield "Verdicts", as_html([Bullets([*comparison.verdicts, *comparison.notes])])
     yield "Plots", "\n".join(_plots(comparison))
-    yield "Numbers", as_html(comparison._tables(_MOST_ROWS))
+    yield "Numbers", as_html(tables(comparison, _MOST_ROWS))
     long = len(process.channels) > _LONGEST_OPEN_TABLE
     yield "Model", _folded("Reactions", process.model._repr_html_(), long) + _species(comparison)
     yield "Structure", _folded("Conservation laws and complexes", _structure(comparison), long)
-    yield (
-        "Reading",
-        as_html(["How the model was read as a jump process:", Bullets(process.decisions)])
-        + _folded(
-            counted(len(process.channels), "channel"), as_html([process._channel_table()]), long
-        ),
-    )
+    decisions = as_html(["How the model was read as a jump process:", Bullets(process.decisions)])
+    channels = as_html([channel_table(process.channels)])
+    yield "Reading", decisions + _folded(counted(len(process.channels), "channel"), channels, long)
     yield "Reproduce", _reproduce(comparison)
 
 
 def _plots(comparison: Comparison) -> Iterator[str]:
-    ids = comparison._notable(_MOST_PLOTTED)
+    ids = notable(comparison, _MOST_PLOTTED)
     for first in range(0, len(ids), _SPECIES_IN_A_FIGURE):
         some = ids[first : first + _SPECIES_IN_A_FIGURE]
         figure = comparison.plot(*some)

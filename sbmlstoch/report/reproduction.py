@@ -27,13 +27,13 @@ def reproduction(comparison: Comparison) -> str:
     process, settings = comparison.process, comparison.settings
     reading = {
         "molecules_per_unit": process.molecules_per_unit,
-        "propensities": process.options["propensities"],
-        "reversible": sorted(process.options["reversible"]),
+        "propensities": process.propensities,
+        "reversible": sorted(process.reversible),
     }
     arguments: dict[str, Any] = {
         **{
             name: settings[name]
-            for name in ("runs", "seed", "tol", "step", "level")
+            for name in ("runs", "seed", "tol", "step", "epsilon", "level")
             if name in settings
         },
         "methods": str(settings["methods"]).split(),

@@ -28,7 +28,8 @@ WITH_RESULTS = [
     ["chain", "frogs", "--start", "region 1=100", "--runs", "10", "--seed", "1"],
     ["chain", "harvest", "--harvest", "3", "--harvest", "4", "--start", "1=50"],
 ]
-WITHOUT = [["models"], ["process", "enzyme"], ["export", "enzyme", "--output", "out.xml"]]
+LISTINGS = [["models"], ["process", "enzyme"]]
+ALL = [*WITH_RESULTS, *LISTINGS, ["export", "enzyme", "--output", "out.xml"]]
 
 
 @pytest.fixture(autouse=True)
@@ -49,20 +50,25 @@ def printed(capsys):
 
 def test_every_command_is_tried_here():
     commands = {command.callback.__name__ for command in app.registered_commands}
-    assert commands == {arguments[0] for arguments in WITH_RESULTS + WITHOUT}
+    assert commands == {arguments[0] for arguments in ALL}
 
 
-@pytest.mark.parametrize("arguments", WITH_RESULTS + WITHOUT, ids=" ".join)
+@pytest.mark.parametrize("arguments", ALL, ids=" ".join)
 def test_text_fits_80_columns_and_json_is_strict(arguments, printed):
     assert max(map(len, printed(*arguments).out.splitlines()), default=0) <= 80
     assert json.loads(printed(*arguments, "--json").out, parse_constant=pytest.fail)
 
 
 @pytest.mark.parametrize("arguments", WITH_RESULTS, ids=" ".join)
-def test_result_is_written_by_its_ending(arguments, printed, folder):
-    printed(*arguments, "--output", "out.csv", "--plot", "out.png")
-    assert len(pd.read_csv("out.csv"))
+def test_result_is_drawn(arguments, printed, folder):
+    printed(*arguments, "--plot", "out.png")
     assert (folder / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("arguments", WITH_RESULTS + LISTINGS, ids=" ".join)
+def test_result_is_written_by_its_ending(arguments, printed, folder):
+    printed(*arguments, "--output", "out.csv")
+    assert len(pd.read_csv("out.csv"))
     printed(*arguments, "--output", "out.nc")
     assert xr.load_dataset("out.nc", engine="h5netcdf").attrs["version"] == ss.__version__
     summary = json.loads(printed(*arguments, "--output", "out.json", "--json").out)

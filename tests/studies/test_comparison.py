@@ -123,6 +123,18 @@ def test_coarse_leaps_are_told_from_fine_ones():
     assert "Where a method differs" in str(coarse)
 
 
+@pytest.mark.filterwarnings("ignore:.*cut back")
+def test_method_that_fails_does_not_cost_the_others():
+    comparison = compared("birth_death", methods=["fixed_step", "tau_leap"], step=0.5, runs=50)
+    assert list(comparison.ensembles) == ["direct", "tau_leap"]
+    assert "fixed_step is left out" in comparison.notes[0]
+
+
+def test_epsilon_reaches_the_leaps_and_the_last_seed_is_usable():
+    comparison = compared("birth_death", methods="tau_leap", epsilon=0.2, runs=50, seed=2**63 - 1)
+    assert comparison.ensembles["tau_leap"].settings["epsilon"] == 0.2
+
+
 def test_exact_ensemble_takes_over_where_the_master_equation_ends():
     methods = ["direct", "next_reaction"]
     comparison = ss.compare(
@@ -160,6 +172,14 @@ def test_effort_fits_a_model_with_too_many_jumps():
     assert comparison.adequacy["A"].finding == "adequate"
 
 
+def test_runs_that_explode_against_the_ode_end_earlier():
+    # The ODE stays below 1, but the first molecule sets off a flood.
+    model = model_from("=> X; piecewise(1e15, X >= 1, 1e-3); X = 0")
+    comparison = ss.compare(model, [0, 1], seed=1, seconds=2)
+    assert comparison.ensembles["direct"].times[-1] < 1
+    assert any("ensembles end at time" in note for note in comparison.notes)
+
+
 def test_result_converts_and_repeats_from_its_seed():
     first = compared("birth_death", seed=None)
     again = pickle.loads(pickle.dumps(compared("birth_death", seed=first.settings["seed"])))
@@ -169,7 +189,7 @@ def test_result_converts_and_repeats_from_its_seed():
     assert json.loads(json.dumps(first.to_dict(), allow_nan=False))["adequacy"] == {
         "M": "low counts"
     }
-    assert len(first.plot().axes) == 2
+    assert len(pickle.loads(pickle.dumps(first.plot())).axes) == 2
 
 
 @pytest.mark.parametrize(
@@ -178,6 +198,8 @@ def test_result_converts_and_repeats_from_its_seed():
         ({"methods": "tau-leap"}, "Did you mean 'tau_leap'"),
         ({"species": ["m"]}, "Did you mean 'M'"),
         ({"step": 0.1}, "direct takes no step"),
+        ({"methods": None}, "a name or a list of names"),
+        ({"methods": "tau_leap", "epsilon": 2}, "epsilon must be"),
         ({"runs": 1}, "at least 2"),
         ({"level": 5}, "between 0 and 1"),
     ],

@@ -9,6 +9,7 @@ from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import listing
 from sbmlstoch.studies.comparison.marginal import Marginal
 
+# Rules of thumb. The first two are shares of a species' peak, and the third is a probability.
 _BIAS = 0.05
 _NOISE = 0.2
 _EXTINCT = 0.05
@@ -33,12 +34,14 @@ class Adequacy:
     finding: str
     """`absent`, `adequate`, `low counts`, `noisy`, `biased`, `two modes` or `extinction`."""
     evidence: str
-    _size: float
+    """The numbers behind the finding, as the end of a sentence about the species."""
+    severity: float
+    """Orders the species that share a finding; it has no unit."""
 
-    @property
-    def gravity(self) -> tuple[int, float]:
-        """A key that sorts species from the best described to the worst."""
-        return -list(_VERDICTS).index(self.finding), self._size
+
+def gravity(judged: Adequacy) -> tuple[int, float]:
+    """A key that sorts species from the best described to the worst."""
+    return -list(_VERDICTS).index(judged.finding), judged.severity
 
 
 def adequacy(
@@ -48,12 +51,16 @@ def adequacy(
 
     `gone` is the share of the runs that end without it, and with nothing to make it.
     """
+
+    def found(finding: str, evidence: str, severity: float) -> Adequacy:
+        return Adequacy(id, finding, evidence, float(severity))
+
     means, stds, errors, at_zero = np.array(
         [(m.mean, m.std, m.standard_error, m.at_zero) for m in exact]
     ).T
     peak = max(np.abs(means).max(), np.abs(ode).max())
     if is_count and peak < _HARDLY_A_MOLECULE:
-        return Adequacy(id, "absent", f"has a mean of at most {peak:.2g}", peak)
+        return found("absent", f"has a mean of at most {peak:.2g}", peak)
     peak, few = peak or 1.0, is_count and peak < _FEW_MOLECULES
     # Runs that all show one count still leave room for a rare other one.
     errors = np.maximum(errors, [is_count / m.runs for m in exact])
@@ -65,15 +72,13 @@ def adequacy(
     never_returns = (np.diff(at_zero) > -1e-4).all() and at_zero[0] < _EXTINCT / 2
     if never_returns and gone > _EXTINCT and ode[-1] > max(_BIAS * peak, 2):
         evidence = f"is gone with probability {at_zero[-1]:.2f} by time {times[-1]:.4g}"
-        return Adequacy(
-            id, "extinction", f"{evidence}, while the ODE has {ode[-1]:.4g}", at_zero[-1]
-        )
+        return found("extinction", f"{evidence}, while the ODE has {ode[-1]:.4g}", at_zero[-1])
     for at in reversed(range(len(times))):
         if stds[at] > max(_BIAS * peak, 1) and (modes := exact[at].two_modes()):
             evidence = (
                 f"gathers near {modes[0]:.3g} and near {modes[1]:.3g} at time {times[at]:.4g}"
             )
-            return Adequacy(id, "two modes", f"{evidence}, while the ODE has {ode[at]:.4g}", noise)
+            return found("two modes", f"{evidence}, while the ODE has {ode[at]:.4g}", noise)
     if proven[worst] > _BIAS:
         onset = times[np.argmax(proven > _BIAS)]
         evidence = (
@@ -81,15 +86,15 @@ def adequacy(
             f"{means[worst]:.4g} and the ODE {ode[worst]:.4g}"
         )
         cause = ", at counts too low for it" if few else ""
-        return Adequacy(id, "biased", evidence + cause, proven[worst])
+        return found("biased", evidence + cause, proven[worst])
     if noise > _NOISE:
         evidence = f"is {means[widest]:.3g} ± {stds[widest]:.3g} at time {times[widest]:.4g}"
-        return Adequacy(id, "low counts" if few else "noisy", evidence, stds[widest] * noise)
+        return found("low counts" if few else "noisy", evidence, stds[widest] * noise)
     evidence = (
         f"has a mean within {gaps.max() / peak:.1%} of the ODE and a standard deviation of at "
         f"most {noise:.1%}, as shares of its peak"
     )
-    return Adequacy(id, "adequate", evidence, noise)
+    return found("adequate", evidence, noise)
 
 
 def sentences(findings: Iterable[Adequacy]) -> Iterator[str]:
@@ -97,7 +102,7 @@ def sentences(findings: Iterable[Adequacy]) -> Iterator[str]:
     findings = list(findings)
     for finding, verdict in _VERDICTS.items():
         if alike := [each for each in findings if each.finding == finding]:
-            marked = max(alike, key=lambda each: each.gravity)
+            marked = max(alike, key=gravity)
             subject = f"for one, {marked.species}" if len(alike) > 1 else "it"
             names = listing(each.species for each in alike)
             yield f"{verdict.format(names)}: {subject} {marked.evidence}."

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sbmlstoch.arguments import (
     Floats,
     Seed,
+    checked_names,
     checked_positive,
     checked_seed,
     checked_times,
@@ -27,8 +28,8 @@ from sbmlstoch.studies.comparison.result import Comparison
 from sbmlstoch.studies.comparison.solutions import MASTER, Solutions
 from sbmlstoch.studies.comparison.solving import Solving
 
-_MASTER_SHARE = 0.4
 _TESTED_TIMES = 10
+_TIMES_TO_JUDGE_THE_ODE = 41
 
 
 def compare(
@@ -41,6 +42,7 @@ def compare(
     species: Sequence[str] | str | None = None,
     tol: float = 1e-6,
     step: float | None = None,
+    epsilon: float | None = None,
     level: float = 0.01,
     seconds: float = 15.0,
     memory: Memory = None,
@@ -59,6 +61,7 @@ def compare(
         species: What to compare; by default the species that react.
         tol: The master equation's error bound.
         step: The time step of the approximate methods, which otherwise choose their own.
+        epsilon: The relative change that a step of their own choice may bring.
         level: The highest probability with which correct methods are flagged, over all tests.
         seconds: About how long to spend on the master equation and on runs, where `runs` is not
             given. The result says what was left out.
@@ -71,24 +74,23 @@ def compare(
     (True, 'extinction')
     """
     process, grid = as_process(process), checked_times(times)
-    chosen, ids = _checked_methods(process, methods, step), _checked_species(process, species)
+    options = {"step": step, "epsilon": epsilon}
+    chosen, ids = _checked_methods(process, methods, options), _checked_species(process, species)
     runs = None if runs is None else checked_whole("runs", runs, least=2)
     tol, level = checked_positive("tol", tol, 1), checked_positive("level", level, 1)
     seed, seconds = checked_seed(seed), checked_positive("seconds", seconds)
     if grid[-1] == 0:
         raise Error("times must go beyond 0, where all methods are the same.")
 
-    solving = Solving(process, grid, threads)
-    master = solving.master(tol, _MASTER_SHARE * seconds, checked_memory(memory))
-    ode = solving.ode(seed)
-    each = (1 - _MASTER_SHARE) * seconds / len(chosen)
-    ensembles = solving.ensembles(chosen, ode, runs, each, seed, step)
-    solutions = Solutions(solving.ode(seed) if solving.regridded else ode, ensembles, master)
+    solving = Solving(process, grid, seed, threads, seconds)
+    solutions = solving.solve(chosen, runs, options, tol, checked_memory(memory))
     return Comparison(
         process=process,
         times=grid,
         ids=ids,
-        _solutions=solutions,
+        ode=solutions.ode,
+        ensembles=solutions.ensembles,
+        master=solutions.master,
         agreements=tuple(_agreements(solutions, ids, level)),
         adequacy=_adequacy(solutions, ids),
         seconds=solving.seconds,
@@ -99,7 +101,7 @@ def compare(
             runs=solutions.exact.runs,
             seed=seed,
             tol=tol,
-            step=step,
+            **options,
             level=level,
             molecules_per_unit=process.molecules_per_unit,
         ),
@@ -107,17 +109,16 @@ def compare(
 
 
 def _checked_methods(
-    process: JumpProcess, names: Sequence[str] | str, step: float | None
+    process: JumpProcess, names: Sequence[str] | str, options: Mapping[str, float | None]
 ) -> list[Method]:
     """The methods, with an exact one first."""
-    chosen = [
-        method_named(name) for name in dict.fromkeys([names] if isinstance(names, str) else names)
-    ]
+    chosen = [method_named(name) for name in checked_names("methods", names)]
     first = next((method for method in chosen if method.exact), method_named("direct"))
     chosen = [first, *(method for method in chosen if method is not first)]
     for method in chosen:
         method.check_supports(process, stops=False)
-    next((method for method in chosen if not method.exact), first).checked_options(step=step)
+    for method in [method for method in chosen if not method.exact] or [first]:
+        method.checked_options(**options)
     return chosen
 
 
@@ -126,12 +127,10 @@ def _checked_species(process: JumpProcess, species: Sequence[str] | str | None) 
         raise Error(
             f"{process.label}: no reaction changes a species, so nothing is random. Solve its ODE."
         )
-    ids = tuple(
-        dict.fromkeys([species] if isinstance(species, str) else species or process.species)
-    )
+    ids = () if species is None else checked_names("species", species)
     for id in ids:
         process.observable(id)
-    return ids
+    return ids or process.species
 
 
 def _tested(times: Floats) -> list[float]:
@@ -165,7 +164,7 @@ def _adequacy(solutions: Solutions, ids: Sequence[str]) -> Mapping[str, Adequacy
     if solutions.ode is None:
         return {}
     times = solutions.exact.times
-    times = times[spaced_indices(len(times), 4 * _TESTED_TIMES + 1)]
+    times = times[spaced_indices(len(times), _TIMES_TO_JUDGE_THE_ODE)]
     rows = np.searchsorted(solutions.ode.times, times)
     counts = set(solutions.exact.process.species)
     return {

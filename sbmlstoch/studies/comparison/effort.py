@@ -1,7 +1,8 @@
 """Ensembles fitted to a time budget, so that a comparison answers on any model."""
 
-from dataclasses import dataclass
-from typing import Any
+import contextlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,55 +21,66 @@ _WANTED_RUNS, _FEWEST_RUNS = 200, 10
 _PILOT_JUMPS, _PILOT_SHARE = 2e4, 0.05
 _MOST_STORED_VALUES = 5e7
 _SHORTENING = 10
+_ATTEMPTS = 1 - _PILOT_SHARE, 0.3, 0.3
+"""The share of the time for each attempt. The ODE can be far off, as where runs leave its path."""
 
 
-@dataclass(frozen=True)
-class Timed:
+class Timed(NamedTuple):
     ensemble: Ensemble
     seconds: float
 
 
-def timed_ensemble(
-    process: JumpProcess, times: Floats, runs: int | None, seconds: float, **arguments: Any
-) -> Timed | None:
-    """All of `runs`; or, for None, as many as end in `seconds`, unless those are too few."""
-    # Compile first, so that the time is the method's own.
-    simulate(process, [0], runs=USUAL_RUNS if runs is None else min(runs, 64), **arguments)
-    start = working_time()
-    if runs is not None:
-        return Timed(simulate(process, times, runs=runs, **arguments), working_time() - start)
-    room = _MOST_STORED_VALUES / (len(times) * max(1, len(process.observables)))
-    most = int(np.clip(room, _WANTED_RUNS, USUAL_RUNS))
-    ensemble = simulate_within(seconds, process, times, runs=most, **arguments)
-    if ensemble is None or ensemble.runs < _FEWEST_RUNS:
-        return None
-    return Timed(ensemble, working_time() - start)
+class Simulator:
+    """One method on one process. With `runs`, it makes them all, however long that takes."""
 
+    def __init__(
+        self, process: JumpProcess, runs: int | None, arguments: Mapping[str, Any]
+    ) -> None:
+        self.process, self.runs, self.arguments = process, runs, arguments
+        # Compile the model's code first, so that the times are the method's own.
+        simulate(process, [0], runs=min(runs or USUAL_RUNS, _WANTED_RUNS), **arguments)
 
-def affordable_ensemble(
-    process: JumpProcess, times: Floats, ode: TimeCourse | None, seconds: float, **arguments: Any
-) -> Timed:
-    """An exact ensemble within about `seconds`, which ends early if it must."""
-    jumps = _expected_jumps(process, times, ode)
-    allowed = jumps[-1]
-    if allowed > _PILOT_JUMPS:
-        pilot = [0, _time_of(_PILOT_JUMPS, jumps, times)]
-        timed = timed_ensemble(process, np.array(pilot), None, _PILOT_SHARE * seconds, **arguments)
-        runs_in_time = timed.ensemble.runs * seconds / timed.seconds if timed else _FEWEST_RUNS
-        allowed = min(allowed, _PILOT_JUMPS * runs_in_time / _WANTED_RUNS)
-    horizon = times[-1] if allowed == jumps[-1] else _time_of(allowed, jumps, times)
-    # The ODE can be far off, as where runs take a path that it does not.
-    for share in (1 - _PILOT_SHARE, 0.3, 0.3):
-        if timed := timed_ensemble(
-            process, _until(horizon, times), None, share * seconds, **arguments
-        ):
-            return timed
-        horizon /= _SHORTENING
-    raise LimitError(
-        f"{process.label}: not even {_FEWEST_RUNS} short exact runs ended within {seconds:.3g} s. "
-        "Choose a smaller molecules_per_unit (--molecules-per-unit) or an earlier time, or give "
-        "runs (--runs) to wait for them."
-    )
+    def within(self, times: Floats, seconds: float) -> Timed:
+        """As many runs as end in `seconds`, or a `LimitError` if those are too few."""
+        start = working_time()
+        ensemble: Ensemble | None
+        if self.runs:
+            ensemble = simulate(self.process, times, runs=self.runs, **self.arguments)
+        else:
+            room = _MOST_STORED_VALUES / (len(times) * max(1, len(self.process.observables)))
+            most = int(np.clip(room, _WANTED_RUNS, USUAL_RUNS))
+            ensemble = simulate_within(seconds, self.process, times, runs=most, **self.arguments)
+            if ensemble is None or ensemble.runs < _FEWEST_RUNS:
+                raise LimitError(f"Not even {_FEWEST_RUNS} runs ended in {seconds:.3g} s.")
+        return Timed(ensemble, working_time() - start)
+
+    def affordable(self, times: Floats, ode: TimeCourse | None, seconds: float) -> Timed:
+        """Enough runs in about `seconds`, which end early if they must."""
+        if self.runs:
+            return self.within(times, seconds)
+        horizon = self._horizon(times, ode, seconds)
+        for share in _ATTEMPTS:
+            with contextlib.suppress(LimitError):
+                return self.within(_until(horizon, times), share * seconds)
+            horizon /= _SHORTENING
+        raise LimitError(
+            f"{self.process.label}: not even {_FEWEST_RUNS} short exact runs ended within "
+            f"{seconds:.3g} s. Choose a smaller molecules_per_unit (--molecules-per-unit) or an "
+            "earlier time, or give runs (--runs) to wait for them."
+        )
+
+    def _horizon(self, times: Floats, ode: TimeCourse | None, seconds: float) -> float:
+        """How far the wanted runs get in `seconds`, going by the speed of a short pilot."""
+        jumps = _expected_jumps(self.process, times, ode)
+        if jumps[-1] <= _PILOT_JUMPS:
+            return float(times[-1])
+        short = np.array([0, _time_of(_PILOT_JUMPS, jumps, times)])
+        try:
+            pilot = self.within(short, _PILOT_SHARE * seconds)
+            pilot_runs = pilot.ensemble.runs * seconds / pilot.seconds
+        except LimitError:
+            pilot_runs = _FEWEST_RUNS
+        return _time_of(_PILOT_JUMPS * pilot_runs / _WANTED_RUNS, jumps, times)
 
 
 def _expected_jumps(process: JumpProcess, times: Floats, ode: TimeCourse | None) -> Floats:
@@ -85,6 +97,7 @@ def _expected_jumps(process: JumpProcess, times: Floats, ode: TimeCourse | None)
 
 
 def _time_of(allowed: float, jumps: Floats, times: Floats) -> float:
+    """When a run has made the allowed jumps, or the last time if it never does."""
     return float(np.interp(allowed, [0, *jumps], [0, *times]))
 
 

@@ -1,18 +1,18 @@
 """The picture of a comparison: for each species, its course and its last distribution."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sbmlstoch import plotting
-from sbmlstoch.studies.comparison.solutions import MASTER, ODE, Solutions
+from sbmlstoch.studies.comparison.solutions import MASTER, ODE, Curves, Solutions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ODE_STYLE = {"color": "black", "linestyle": "--", "linewidth": 1.2, "label": ODE}
+_ODE_STYLE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2, "label": ODE}
 _MASTER_COLOR = plotting.color(1)
 _MOST_COLUMNS = 4
 
@@ -41,11 +41,8 @@ def _colors(solutions: Solutions) -> dict[str, str]:
 
 
 def _draw_course(panel: "Axes", solutions: Solutions, id: str) -> None:
-    end = solutions.exact.times[-1]
-
-    def shown(solver: str) -> list[np.ndarray]:
-        times, *moments = solutions.curves(solver, id)
-        return [curve[times <= end] for curve in (times, *moments)]
+    def shown(solver: str) -> Curves:
+        return solutions.curves(solver, id).until(solutions.exact.times[-1])
 
     for method, color in _colors(solutions).items():
         times, mean, std = shown(method)
@@ -57,7 +54,8 @@ def _draw_course(panel: "Axes", solutions: Solutions, id: str) -> None:
         for edge in (mean - std, mean + std):
             panel.plot(times, edge, color=_MASTER_COLOR, linewidth=0.7)
     if solutions.ode:
-        panel.plot(*shown(ODE)[:2], **_ODE_STYLE)  # type: ignore[arg-type]
+        times, mean, _ = shown(ODE)
+        panel.plot(times, mean, **_ODE_STYLE)
     if id in solutions.exact.process.species and panel.get_ylim()[0] < 0:
         panel.set_ylim(bottom=0)
     panel.set(title=plotting.label(id), xlabel="time")
@@ -74,7 +72,6 @@ def _draw_final(panel: "Axes", solutions: Solutions, id: str) -> None:
         middles = (edges[1:] + edges[:-1]) / 2
         panel.plot(middles, heights, ".-", color=_MASTER_COLOR, linewidth=0.7, markersize=5)
     if solutions.ode:
-        times, values, _ = solutions.curves(ODE, id)
-        panel.axvline(values[np.searchsorted(times, time)], **_ODE_STYLE)  # type: ignore[arg-type]
+        panel.axvline(solutions.ode_value(id, time), **_ODE_STYLE)
     panel.set(xlabel=plotting.label(f"{id} at time {time:.4g}"), ylabel="probability")
     panel.locator_params("x", nbins=5, integer=bool(np.diff(edges)[0] >= 1), min_n_ticks=1)

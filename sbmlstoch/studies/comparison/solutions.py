@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,17 @@ from sbmlstoch.studies.comparison.marginal import Marginal
 ODE, MASTER = "ODE", "master equation"
 
 
+class Curves(NamedTuple):
+    """The course of one variable by one solver. The ODE's `std` is NaN."""
+
+    times: Floats
+    mean: Floats
+    std: Floats
+
+    def until(self, end: float) -> "Curves":
+        return Curves(*(curve[self.times <= end] for curve in self))
+
+
 @dataclass(frozen=True, eq=False)
 class Solutions:
     """Each solution has its own times, since the stochastic ones may end early."""
@@ -24,7 +36,7 @@ class Solutions:
     ensembles: Mapping[str, Ensemble]
     """By method; the first is exact."""
     master: DistributionCourse | None
-    _curves: dict[tuple[str, str], tuple[Floats, Floats, Floats]] = field(default_factory=dict)
+    _curves: dict[tuple[str, str], Curves] = field(default_factory=dict)
 
     @property
     def exact(self) -> Ensemble:
@@ -66,17 +78,20 @@ class Solutions:
         rates = evaluate(making, {**process.initial, **counts}, self.exact.times[-1])
         return float(np.mean(lacking & (rates == 0)))
 
+    def ode_value(self, id: str, time: float) -> float:
+        curves = self.curves(ODE, id)
+        return float(curves.mean[np.searchsorted(curves.times, time)])
+
     def bound(self, time: float) -> float:
         assert self.master is not None
         return float(self.master.error_bound[np.searchsorted(self.master.times, time)])
 
-    def curves(self, solver: str, id: str) -> tuple[Floats, Floats, Floats]:
-        """Times, means and standard deviations. The ODE has none of the last."""
+    def curves(self, solver: str, id: str) -> Curves:
         if (solver, id) not in self._curves:
             solution = self.solvers[solver]
             if isinstance(solution, TimeCourse):
                 moments = solution[id], np.full(len(solution.times), np.nan)
             else:
                 moments = solution.mean(id), solution.std(id)
-            self._curves[solver, id] = solution.times, *moments
+            self._curves[solver, id] = Curves(solution.times, *moments)
         return self._curves[solver, id]
