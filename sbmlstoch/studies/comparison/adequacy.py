@@ -19,8 +19,8 @@ _VERDICTS = {
     "extinction": "The ODE misses extinction in {}",
     "two modes": "The ODE cannot show the two modes of {}",
     "biased": "The ODE departs from the mean of {}",
-    "low counts": "The ODE gives the mean of {}, but counts are so low that single runs stray far",
-    "noisy": "The ODE gives the mean of {}, but single runs spread far around it",
+    "low counts": "No bias of the ODE shows in {}, but counts are so low that runs stray far",
+    "noisy": "No bias of the ODE shows in {}, but single runs spread far around it",
     "adequate": "The ODE is adequate for {}",
     "absent": "By the ODE and in the runs, there is hardly ever a molecule of {}",
 }
@@ -60,7 +60,7 @@ def adequacy(
     ).T
     peak = max(np.abs(means).max(), np.abs(ode).max())
     if is_count and peak < _HARDLY_A_MOLECULE:
-        return found("absent", f"has a mean of at most {peak:.2g}", peak)
+        return found("absent", f"has a mean of at most {peak:.2g}" if peak else "stays at 0", peak)
     peak, few = peak or 1.0, is_count and peak < _FEW_MOLECULES
     # Runs that all show one count still leave room for a rare other one.
     errors = np.maximum(errors, [is_count / m.runs for m in exact])
