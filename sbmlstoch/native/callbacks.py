@@ -6,41 +6,61 @@ They are the same for all models. Each gets a `Frame`, which points at one model
 import ctypes
 import functools
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 from llvmlite import ir
 
 from sbmlstoch.native.function import Array, Function
 from sbmlstoch.native.machine import MachineCode
-from sbmlstoch.native.values import FLOAT, INTEGER, POINTER, Value, call
+from sbmlstoch.native.records import Float, Integer, Pointer, Record
+from sbmlstoch.native.values import FLOAT, INTEGER, POINTER, Value, call_address
 
 _STATUS = ir.IntType(32)
 _RETRY, _ABORT = 1, -1
 _NEGLIGIBLE = 1000.0  # a negative value within this many tolerances of 0 may be taken as 0
-
-_POINTERS = (
-    *("values", "slopes", "peaks", "floors", "shift"),  # places in the array of stored values
-    "clearances",  # above this share of its peak, a variable may not turn negative in one step
-    "barriers",  # so for the step under way it must stay above this
-    *("rates", "roots", "jacobian"),  # programs
-    *("entries", "positions", "matrix"),  # the Jacobian's entries, and their places if dense
-    *("factor", "solve", "vector"),  # int f(double) of a sparse LU, which solves in `vector`
-    "data_of",  # N_VGetArrayPointer
-    "hook",  # int hook(double time) completes the stored values, if it is set
-)
-_INTEGERS = ("size", "entry_count")
-_FLOATS = ("origin", "rtol", "peak_share")
+_LOOK_BACK = 1e-6  # of a step, for the slope of a root function
+_REBOUND_STEPS = 30  # 1 would do for a convex function
 
 
 class Frame(ctypes.Structure):
-    """What the callbacks know of one integration. The integrator's time starts at `origin`."""
+    """What the callbacks know of one integration."""
 
-    _fields_ = [
-        *((name, ctypes.c_void_p) for name in _POINTERS),
-        *((name, ctypes.c_int64) for name in _INTEGERS),
-        *((name, ctypes.c_double) for name in _FLOATS),
-    ]
+    _fields_ = (
+        ("size", Integer),
+        ("origin", Float),  # the model's time at which the integrator's is 0
+        # Places in the array of stored values.
+        ("values", Pointer),
+        ("slopes", Pointer),
+        ("shift", Pointer),
+        # A tolerance is rtol * size + peak_share * peak + floor.
+        ("rtol", Float),
+        ("peak_share", Float),
+        ("peaks", Pointer),
+        ("floors", Pointer),
+        ("clearances", Pointer),  # above this share of its peak, no step may turn a value negative
+        ("barriers", Pointer),  # so for the step under way it must stay above this
+        # The addresses of the model's programs.
+        ("rates", Integer),
+        ("roots", Integer),
+        ("jacobian", Integer),
+        # The Jacobian's entries, and their positions in a dense matrix.
+        ("entry_count", Integer),
+        ("entries", Pointer),
+        ("positions", Pointer),
+        ("matrix", Pointer),
+        # The addresses of two `int f(double)` of a sparse LU, which solves in `vector`.
+        ("factor", Integer),
+        ("solve", Integer),
+        ("vector", Pointer),
+        # The integrator, and the addresses of its GetLastStep and GetDky.
+        ("memory", Pointer),
+        ("last_step", Integer),
+        ("interpolate", Integer),
+        ("state_vector", Pointer),  # the states among the stored values, as an N_Vector
+        ("root_count", Integer),
+        ("data_of", Integer),  # the address of N_VGetArrayPointer
+        ("hook", Integer),  # that of `int f(double time)`, which completes the values; or 0
+    )
 
 
 class _Callback(Function):
@@ -48,63 +68,43 @@ class _Callback(Function):
 
     def __init__(self, *parameters: ir.Type, frame: int = -1) -> None:
         super().__init__(*parameters, returns=_STATUS)
-        self._frame = self.arguments[frame]
-
-    def __getitem__(self, name: str) -> Value:
-        kind = POINTER if name in _POINTERS else INTEGER if name in _INTEGERS else FLOAT
-        address = Array(self._frame, INTEGER).address(getattr(Frame, name).offset // 8)
-        return Value(self.builder, self.builder.load(address, typ=kind))
+        self.frame = Record(self.arguments[frame], Frame)
 
     def invoke(self, name: str, returns: ir.Type, *operands: Value) -> Value:
-        signature = ir.FunctionType(returns, [operand.code.type for operand in operands])
-        address = self.builder.ptrtoint(self[name].code, INTEGER)
-        callee = self.builder.inttoptr(address, signature.as_pointer())
-        return Value(self.builder, self.builder.call(callee, [o.code for o in operands]))
+        codes = [operand.code for operand in operands]
+        return Value(
+            self.builder, call_address(self.builder, self.frame[name].code, returns, codes)
+        )
 
-    def data(self, vector: Value) -> Value:
-        return self.invoke("data_of", POINTER, vector)
-
-    def copy(self, target: Value, source: Value, size: Value) -> None:
-        call(self.builder, "memmove", POINTER, [target.code, source.code, size.code])
+    def data(self, vector: Value) -> Array:
+        return Array(self.invoke("data_of", POINTER, vector))
 
     def finish(self, status: int = 0) -> None:
         self.leave(self.constant(status, _STATUS))
 
-    @contextmanager
-    def each(self, count: Value) -> Iterator[Value]:
-        """A loop over 0, 1, ..., count - 1, for a count of at least 1."""
-        builder, before = self.builder, self.builder.block
-        body, after = builder.append_basic_block(), builder.append_basic_block()
-        builder.branch(body)
-        builder.position_at_end(body)
-        index = Value(builder, builder.phi(INTEGER))
-        index.code.add_incoming(INTEGER(0), before)
-        yield index
-        following = index + 1
-        index.code.add_incoming(following.code, builder.block)
-        builder.cbranch((following < count).code, body, after)
-        builder.position_at_end(after)
+    def each_variable(self) -> AbstractContextManager[Value]:
+        return self.counting(self.frame["size"])
 
     def store_state(self, elapsed: Value, vectors: list[Value]) -> Value:
         """Put the integrator's state, and for IDA its slopes, among the values. Gives the time."""
+        frame = self.frame
         for name, vector in zip(("values", "slopes"), vectors, strict=False):
-            self.copy(self[name], self.data(vector), self["size"] * 8)
-        time = self["origin"] + elapsed
-        hook = Value(self.builder, self.builder.ptrtoint(self["hook"].code, INTEGER))
-        with self.when(hook.differs(0)), self.when(self.invoke("hook", _STATUS, time).differs(0)):
+            frame.array(name).copy_from(self.data(vector), frame["size"])
+        time = frame["origin"] + elapsed
+        with (
+            self.when(frame["hook"].differs(0)),
+            self.when(self.invoke("hook", _STATUS, time).differs(0)),
+        ):
             self.finish(_ABORT)
         return time
 
-    def run(self, program: str, time: Value, out: Value) -> None:
-        self.invoke(program, ir.VoidType(), time, self["values"], out)
+    def run(self, program: str, time: Value, out: Array) -> None:
+        self.invoke(program, ir.VoidType(), time, self.frame["values"], out.pointer)
 
     def tolerance(self, index: Value, size: Value) -> Value:
-        peak, floor = Array(self["peaks"])[index], Array(self["floors"])[index]
-        return self["rtol"] * size + self["peak_share"] * peak + floor
-
-
-def _is_finite(value: Value) -> Value:
-    return value.intrinsic("fabs") < math.inf
+        frame = self.frame
+        peak, floor = frame.array("peaks")[index], frame.array("floors")[index]
+        return frame["rtol"] * size + frame["peak_share"] * peak + floor
 
 
 def _vectors(implicit: bool) -> list[ir.Type]:
@@ -120,19 +120,16 @@ def rates_callback(implicit: bool) -> MachineCode:
     code = _Callback(FLOAT, *_vectors(implicit), POINTER, POINTER)
     elapsed, *vectors, result, _ = code.arguments
     time, out = code.store_state(elapsed, vectors), code.data(result)
-    with code.each(code["size"]) as index:
-        is_barred = Array(code["values"])[index] < Array(code["barriers"])[index]
-        with code.when(is_barred):
-            code.finish(_RETRY)
+    values, barriers, peaks = map(code.frame.array, ("values", "barriers", "peaks"))
+    with code.each_variable() as index, code.when(values[index] < barriers[index]):
+        code.finish(_RETRY)
     code.run("rates", time, out)
-    with code.each(code["size"]) as row, code.when(~_is_finite(Array(out)[row])):
-        values = Array(code["values"])
-        with code.each(code["size"]) as index:
-            value = values[index]
-            slack = code.tolerance(index, Array(code["peaks"])[index]) * _NEGLIGIBLE
+    with code.each_variable() as row, code.when(~out[row].is_finite()):
+        with code.each_variable() as index:
+            value, slack = values[index], code.tolerance(index, peaks[index]) * _NEGLIGIBLE
             values[index] = ((value < 0) & (value > -slack)).select(0.0, value)
         code.run("rates", time, out)
-        with code.each(code["size"]) as index, code.when(~_is_finite(Array(out)[index])):
+        with code.each_variable() as index, code.when(~out[index].is_finite()):
             code.finish(_RETRY)
         code.finish()
     code.finish()
@@ -141,9 +138,29 @@ def rates_callback(implicit: bool) -> MachineCode:
 
 @functools.cache
 def roots_callback(implicit: bool) -> MachineCode:
+    """The root functions, and then the rebound of each, which rises through 0 after a near miss.
+
+    SUNDIALS compares signs at the ends of a step, and so cannot see a dip below 0 in between. But
+    after such a dip the function rises fast for its size, so its rebound has changed sign. The
+    search for that root leads into the dip.
+    """
     code = _Callback(FLOAT, *_vectors(implicit), POINTER, POINTER)
     elapsed, *vectors, out, _ = code.arguments
-    code.run("roots", code.store_state(elapsed, vectors), out)
+    roots, step = Array(out), code.scratch(1)
+    rebounds = roots.after(code.frame["root_count"])
+    code.invoke("last_step", _STATUS, code.frame["memory"], step.pointer)
+    earlier, order = elapsed - _LOOK_BACK * step[0], code.constant(0, _STATUS)
+    status = code.invoke(
+        "interpolate", _STATUS, code.frame["memory"], earlier, order, code.frame["state_vector"]
+    )
+    is_within_step = status.equals(0) & (step[0] > 0) & (earlier > 0)
+    with code.when(is_within_step):
+        code.run("roots", code.store_state(earlier, []), rebounds)
+    code.run("roots", code.store_state(elapsed, vectors), roots)
+    with code.counting(code.frame["root_count"]) as index:
+        rise = (roots[index] - rebounds[index]) * (_REBOUND_STEPS / _LOOK_BACK)
+        rebound = rise - roots[index].intrinsic("fabs")
+        rebounds[index] = (is_within_step & rebound.is_finite()).select(rebound, -1.0)
     code.finish()
     return code.compile(effort=0)
 
@@ -152,13 +169,12 @@ def roots_callback(implicit: bool) -> MachineCode:
 def weights_callback() -> MachineCode:
     """The error weights. Called before each step, it also keeps the peaks and the barriers."""
     code = _Callback(POINTER, POINTER, POINTER)
-    state, weights = (Array(code.data(vector)) for vector in code.arguments[:2])
-    peaks = Array(code["peaks"])
-    with code.each(code["size"]) as index:
+    state, weights = map(code.data, code.arguments[:2])
+    peaks, clearances, barriers = map(code.frame.array, ("peaks", "clearances", "barriers"))
+    with code.each_variable() as index:
         size = state[index].intrinsic("fabs")
         peaks[index] = (size > peaks[index]).select(size, peaks[index])
-        is_clear = state[index] > Array(code["clearances"])[index] * peaks[index]
-        Array(code["barriers"])[index] = is_clear.select(0.0, -math.inf)
+        barriers[index] = (state[index] > clearances[index] * peaks[index]).select(0.0, -math.inf)
         weights[index] = 1 / code.tolerance(index, size)
     code.finish()
     return code.compile(effort=0)
@@ -170,14 +186,16 @@ def jacobian_callback(implicit: bool) -> MachineCode:
     if implicit:
         code = _Callback(FLOAT, FLOAT, *[POINTER] * 8, frame=6)
         elapsed, shift, *vectors = code.arguments[:4]
-        Array(code["shift"])[0] = shift
+        code.frame.array("shift")[0] = shift
     else:
         code = _Callback(FLOAT, *[POINTER] * 7, frame=4)
         elapsed, *vectors = code.arguments[:2]
-    code.run("jacobian", code.store_state(elapsed, vectors), code["entries"])
-    with code.each(code["entry_count"]) as index:
-        entry, position = Array(code["entries"])[index], Array(code["positions"], INTEGER)[index]
-        Array(code["matrix"])[position] = _is_finite(entry).select(entry, 0.0)
+    entries, matrix = code.frame.array("entries"), code.frame.array("matrix")
+    positions = code.frame.array("positions", INTEGER)
+    code.run("jacobian", code.store_state(elapsed, vectors), entries)
+    with code.counting(code.frame["entry_count"]) as index:
+        entry = entries[index]
+        matrix[positions[index]] = entry.is_finite().select(entry, 0.0)
     code.finish()
     return code.compile(effort=0)
 
@@ -192,21 +210,24 @@ def factor_callback(implicit: bool) -> MachineCode:
         code = _Callback(FLOAT, POINTER, POINTER, _STATUS, POINTER, FLOAT, POINTER)
         elapsed, *vectors, _, _, is_fresh, shift, _ = code.arguments
         code.builder.store(_STATUS(1), is_fresh.code)
-    Array(code["shift"])[0] = shift
-    code.run("jacobian", code.store_state(elapsed, vectors), code["entries"])
+    code.frame.array("shift")[0] = shift
+    code.run("jacobian", code.store_state(elapsed, vectors), code.frame.array("entries"))
     code.leave(code.invoke("factor", _STATUS, shift))
     return code.compile(effort=0)
 
 
 @functools.cache
 def solve_callback(implicit: bool) -> MachineCode:
+    """A preconditioner's solution for one right side."""
     if implicit:
         code = _Callback(FLOAT, *[POINTER] * 5, FLOAT, FLOAT, POINTER)
+        elapsed, _, _, _, right_side, result, *_ = code.arguments
     else:
         code = _Callback(FLOAT, *[POINTER] * 4, FLOAT, FLOAT, _STATUS, POINTER)
-    right_side, result = map(code.data, code.arguments[3 + implicit : 5 + implicit])
-    code.copy(code["vector"], right_side, code["size"] * 8)
-    status = code.invoke("solve", _STATUS, code.arguments[0])
-    code.copy(result, code["vector"], code["size"] * 8)
+        elapsed, _, _, right_side, result, *_ = code.arguments
+    vector, size = code.frame.array("vector"), code.frame["size"]
+    vector.copy_from(code.data(right_side), size)
+    status = code.invoke("solve", _STATUS, elapsed)
+    code.data(result).copy_from(vector, size)
     code.leave(status)
     return code.compile(effort=0)

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from sbmlstoch.native.values import call
+from sbmlstoch.native.values import WORD_BYTES, call_address, prefetch_address
 
 
 def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -22,8 +22,7 @@ def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     ]
     void = signature.return_type is types.void
     returns = ir.VoidType() if void else context.get_value_type(signature.return_type)
-    callee = ir.FunctionType(returns, [operand.type for operand in operands])
-    result = builder.call(builder.inttoptr(arguments[0], callee.as_pointer()), operands)
+    result = call_address(builder, arguments[0], returns, operands)
     return context.get_dummy_value() if void else result
 
 
@@ -47,7 +46,7 @@ compute_one: Any = _compute_one
 def _is_set(typing: Any, flag: Any) -> Any:
     def load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = context.make_array(flag)(context, builder, arguments[0]).data
-        word = builder.load_atomic(address, "monotonic", 8)
+        word = builder.load_atomic(address, "monotonic", WORD_BYTES)
         return builder.icmp_signed("!=", word, word.type(0))
 
     return types.boolean(flag), load
@@ -62,7 +61,7 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     def fetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(array)(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(start, [arguments[1]]), ir.IntType(8).as_pointer())
-        call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *map(ir.IntType(32), (0, 3, 1))])
+        prefetch_address(builder, address, writing=False)
         return context.get_dummy_value()
 
     return types.void(array, types.int64), fetch

@@ -19,7 +19,9 @@ from sbmlstoch.model.equations import EventRule
 from sbmlstoch.model.expression import Expression
 
 LONGEST_CASCADE = 100_000
-_ROUND_OFF = 1e-15  # delays that add up to the same time fall due together
+DELAY_ROUND_OFF = 1e-15
+"""A sum of delays may miss a time by this share: 0.2 after time 0.1 is due at time 0.3."""
+_FIRST_ROOM = 4
 
 # The columns of `EventTable.events`. The first three index the menu, or are ABSENT.
 TRIGGER, DELAY, PRIORITY, INITIAL, PERSISTENT, EARLY_VALUES, FIRST_UPDATE, END_UPDATE = range(8)
@@ -58,7 +60,8 @@ def tabulate(
         flags = event.initial_value, event.persistent, event.values_from_trigger_time
         rows.append((*entries, *flags, first, len(updates)))
     table = EventTable(
-        np.array(rows, np.int64).reshape(-1, 8), np.array(updates, np.int64).reshape(-1, 4)
+        np.array(rows, np.int64).reshape(-1, END_UPDATE + 1),
+        np.array(updates, np.int64).reshape(-1, IS_COUNT + 1),
     )
     return table, tuple(menu)
 
@@ -91,7 +94,7 @@ def start(table: EventTable) -> tuple[Integers, Floats]:
         truths[event] = table.events[event, INITIAL]
         updates = table.events[event, END_UPDATE] - table.events[event, FIRST_UPDATE]
         most_updates = max(most_updates, updates)
-    return truths, _empty_queue(4, SAVED + most_updates)
+    return truths, _empty_queue(_FIRST_ROOM, SAVED + most_updates)
 
 
 def next_due(queue: Floats) -> float:
@@ -160,7 +163,7 @@ def _most_urgent(
     """
     best, highest, ties = ABSENT, -math.inf, 0
     for row in range(_length(queue)):
-        if queue[row, DUE] > time * (1 + _ROUND_OFF):
+        if queue[row, DUE] > time * (1 + DELAY_ROUND_OFF):
             continue
         entry = table.events[int(queue[row, EVENT]), PRIORITY]
         if entry == ABSENT:

@@ -6,7 +6,20 @@ from contextlib import contextmanager
 from llvmlite import ir
 
 from sbmlstoch.native.machine import MachineCode
-from sbmlstoch.native.values import BOOLEAN, FLOAT, INTEGER, POINTER, Value, call, constant, shaped
+from sbmlstoch.native.values import (
+    BOOLEAN,
+    FLOAT,
+    INTEGER,
+    POINTER,
+    WORD_BYTES,
+    Value,
+    call,
+    constant,
+    prefetch_address,
+    shaped,
+)
+
+_WIDEST_VECTOR_BYTES = 64
 
 
 class Array:
@@ -21,23 +34,31 @@ class Array:
 
     def load(self, index: Value | int, lanes: int = 1) -> Value:
         """The entries from `index` on, one in each lane."""
-        loaded = self.builder.load(self.address(index), typ=shaped(self.kind, lanes), align=8)
+        loaded = self.builder.load(
+            self.address(index), typ=shaped(self.kind, lanes), align=WORD_BYTES
+        )
         return Value(self.builder, loaded)
 
     __getitem__ = load
 
     def __setitem__(self, index: Value | int, value: Value) -> None:
-        self.builder.store(value.code, self.address(index), align=8)
+        self.builder.store(value.code, self.address(index), align=WORD_BYTES)
 
     def prefetch(self, index: Value) -> None:
         """Fetch an entry into the cache for writing. It may lie beyond the end."""
-        hints = map(ir.IntType(32), (1, 3, 1))
-        call(self.builder, "llvm.prefetch.p0", ir.VoidType(), [self.address(index), *hints])
+        prefetch_address(self.builder, self.address(index), writing=True)
 
-    def copy(self, start: int, source: "Array", source_start: int, size: int) -> None:
-        """Overwrite `size` entries with those of another array."""
-        operands = [self.address(start), source.address(source_start), INTEGER(8 * size)]
-        call(self.builder, "llvm.memcpy.p0.p0.i64", ir.VoidType(), [*operands, BOOLEAN(0)])
+    def after(self, start: Value | int) -> "Array":
+        """The entries from `start` on."""
+        return Array(self.pointer.wrap(self.address(start)), self.kind)
+
+    def copy_from(self, source: "Array", size: Value | int) -> None:
+        """Overwrite the first `size` entries with those of another array."""
+        length = (
+            size if isinstance(size, Value) else self.pointer.wrap(INTEGER(size))
+        ) * WORD_BYTES
+        operands = [self.pointer.code, source.pointer.code, length.code, BOOLEAN(0)]
+        call(self.builder, "llvm.memmove.p0.p0.i64", ir.VoidType(), operands)
 
 
 class Variable:
@@ -73,10 +94,10 @@ class Function:
         return constant(self.builder, number, kind, lanes)
 
     def scratch(self, size: int, kind: ir.Type = FLOAT) -> Array:
-        """An array on the stack, aligned for the widest vectors."""
+        """An array on the stack."""
         with self.builder.goto_entry_block():
             place = self.builder.alloca(ir.ArrayType(kind, size))
-            place.align = 64
+            place.align = _WIDEST_VECTOR_BYTES
         place.type = POINTER
         return Array(Value(self.builder, place), kind)
 
@@ -115,10 +136,18 @@ class Function:
     @contextmanager
     def counting(self, end: Value, step: int = 1) -> Iterator[Value]:
         """A loop over `range(0, end, step)`."""
-        index = Variable(end.like(0))
-        with self.repeating(lambda: index.get() < end):
-            yield index.get()
-            index.set(index.get() + step)
+        builder, before = self.builder, self.builder.block
+        body, after = builder.append_basic_block(), builder.append_basic_block()
+        builder.cbranch((end > 0).code, body, after)
+        builder.position_at_end(body)
+        # Not a `Variable`, which would stay in memory where the code is not optimised.
+        index = end.wrap(builder.phi(INTEGER))
+        index.code.add_incoming(INTEGER(0), before)
+        yield index
+        following = index + step
+        index.code.add_incoming(following.code, builder.block)
+        builder.cbranch((following < end).code, body, after)
+        builder.position_at_end(after)
 
     @contextmanager
     def each_bit(self, bits: Value) -> Iterator[Value]:
@@ -139,5 +168,5 @@ class Function:
             yield case
         self.builder.position_at_end(after)
 
-    def compile(self, effort: int = 2, without: tuple[str, ...] = ()) -> MachineCode:
-        return MachineCode(str(self._function.module), effort, without)
+    def compile(self, effort: int = 2, widest: int | None = None) -> MachineCode:
+        return MachineCode(str(self._function.module), effort, widest)

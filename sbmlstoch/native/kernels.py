@@ -1,4 +1,4 @@
-"""The decorator for loops that numba compiles once and keeps on disk."""
+"""The decorators for loops that numba compiles once and keeps on disk."""
 
 import functools
 import sys
@@ -11,21 +11,17 @@ from numba.core import event
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+_jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
 
 
 def kernel(function: F) -> F:
     """Compile on first use, without the GIL, and with IEEE 754 division."""
-    return _compiled(function)
-
-
-def inlined(function: F) -> F:
-    """A small kernel that is written into the kernels that call it."""
-    return _compiled(function, inline="always")
+    return on_disk(function, _jit)
 
 
 def lean(function: F) -> F:
     """A kernel that allocates nothing. It counts no references, so it compiles and runs faster."""
-    return _compiled(function, _nrt=False, no_cfunc_wrapper=True)
+    return on_disk(function, functools.partial(_jit, _nrt=False, no_cfunc_wrapper=True))
 
 
 def helper(function: F) -> F:
@@ -34,7 +30,7 @@ def helper(function: F) -> F:
 
 
 def fused(function: F) -> F:
-    """A helper that is always written into its callers, and compiles faster than `inlined`."""
+    """A helper that is always written into its callers."""
     return cast(F, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function))
 
 
@@ -43,12 +39,12 @@ def working_time() -> float:
     return time.monotonic() - float(_compiling.duration if _compiling.done else 0)
 
 
-def _compiled(function: F, **options: object) -> F:
-    jit = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **options)
+def on_disk(function: F, compiler: Callable[..., Any]) -> F:
+    """Apply one of numba's decorators, with its cache if any folder can be written to."""
     try:
-        return cast(F, jit(cache=True))
-    except RuntimeError:  # no folder can be written to
-        return cast(F, jit())
+        return cast(F, compiler(cache=True)(function))
+    except RuntimeError:
+        return cast(F, compiler()(function))
 
 
 class _CompilationNotice(event.Listener):  # type: ignore[misc]

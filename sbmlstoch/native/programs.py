@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats
+from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.model.expression import Expression, Symbol
 from sbmlstoch.native.emission import emitter
 from sbmlstoch.native.function import Array, Function
@@ -27,11 +27,11 @@ class Program:
 
     def __init__(self, code: MachineCode, size: int) -> None:
         self._code, self.address, self.size = code, code.address, size
-        self.raw = _ALL(code.address)
+        self._call = _ALL(code.address)
 
     def __call__(self, time: float, values: Floats) -> Floats:
         values, out = np.ascontiguousarray(values, float), np.empty(self.size)
-        self.raw(time, _address(values), _address(out))
+        self._call(time, address_of(values), address_of(out))
         return out
 
 
@@ -40,11 +40,11 @@ class Menu:
 
     def __init__(self, code: MachineCode) -> None:
         self._code, self.address = code, code.address
-        self.raw = _ONE(code.address)
+        self._call = _ONE(code.address)
 
     def __call__(self, index: int, time: float, values: Floats) -> float:
         values = np.ascontiguousarray(values, float)
-        return float(self.raw(index, time, _address(values)))
+        return float(self._call(index, time, address_of(values)))
 
 
 @functools.lru_cache(_CACHED_PROGRAMS)
@@ -75,7 +75,8 @@ def compile_each(
     return Menu(function.compile(effort))
 
 
-def _address(array: Floats) -> int:
+def address_of(array: Floats | Integers) -> int:
+    """Where a contiguous array starts."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     except (TypeError, ValueError):  # read-only or empty; this way takes several times as long

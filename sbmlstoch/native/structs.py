@@ -1,4 +1,4 @@
-"""Named numbers and arrays behind one pointer, shared by Python and compiled routines.
+"""Named numbers and arrays behind one pointer, shared by Python and numba's routines.
 
 A routine takes one struct, so routines can call each other by address. Each is then compiled on
 its own, once, and only when a model needs it. Python owns all the memory.
@@ -21,6 +21,8 @@ from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
+from sbmlstoch.native.kernels import on_disk
+from sbmlstoch.native.values import INTEGER, WORD_BYTES, call_address
 
 FloatTable = Annotated[Floats, 2]
 IntegerTable = Annotated[Integers, 2]
@@ -36,7 +38,6 @@ _KINDS = {
     IntegerTable: types.int64[:, ::1],
 }
 _SCALARS = {types.float64: np.float64, types.int64: np.int64, types.boolean: np.bool_}
-_WORD = ir.IntType(64)
 _ROUTINE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
@@ -104,11 +105,9 @@ def routine(function: Callable[[Any], None], allocates: bool = False) -> Any:
     """Compile a function of one struct, or load it from disk. The result has an `address`."""
     (struct,) = (p.annotation for p in inspect.signature(function).parameters.values())
     signature = types.void(struct.numba_type)
-    jit = functools.partial(numba.cfunc, signature, error_model="numpy", _nrt=allocates)
-    try:
-        return jit(cache=True)(function)
-    except RuntimeError:  # no folder can be written to
-        return jit()(function)
+    return on_disk(
+        function, functools.partial(numba.cfunc, signature, error_model="numpy", _nrt=allocates)
+    )
 
 
 def run(address: int, struct: Struct) -> None:
@@ -119,8 +118,7 @@ def run(address: int, struct: Struct) -> None:
 @intrinsic  # type: ignore[untyped-decorator]
 def _invoke(typing: Any, address: Any, struct: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        callee = ir.FunctionType(ir.VoidType(), [arguments[1].type])
-        builder.call(builder.inttoptr(arguments[0], callee.as_pointer()), [arguments[1]])
+        call_address(builder, arguments[0], ir.VoidType(), [arguments[1]])
         return context.get_dummy_value()
 
     return types.void(types.int64, struct), emit
@@ -133,7 +131,7 @@ invoke: Any = _invoke
 @register_model(_StructType)
 class _StructModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, struct: _StructType) -> None:
-        super().__init__(manager, struct, _WORD.as_pointer())
+        super().__init__(manager, struct, INTEGER.as_pointer())
 
 
 @infer_getattr
@@ -145,7 +143,7 @@ class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
 
 
 def _pointer(context: Any, builder: Any, base: Any, word: int, kind: Any) -> Any:
-    pointer = builder.gep(base, [_WORD(word)])
+    pointer = builder.gep(base, [INTEGER(word)])
     return builder.bitcast(pointer, context.get_data_type(kind).as_pointer())
 
 
@@ -159,12 +157,15 @@ def _read(context: Any, builder: Any, struct: _StructType, base: Any, name: str)
     if not isinstance(kind, types.Array):
         return load(0, kind)
     shape = [load(1 + axis, types.int64) for axis in range(kind.ndim)]
-    strides = [*(builder.mul(length, _WORD(8)) for length in shape[1:]), _WORD(8)]
+    strides = [
+        *(builder.mul(length, INTEGER(WORD_BYTES)) for length in shape[1:]),
+        INTEGER(WORD_BYTES),
+    ]
     array = context.make_array(kind)(context, builder)
     data = load(0, types.CPointer(kind.dtype))
     shape, strides = (cgutils.pack_array(builder, words) for words in (shape, strides))
     context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=_WORD(8), meminfo=None
+        array, data=data, shape=shape, strides=strides, itemsize=INTEGER(WORD_BYTES), meminfo=None
     )
     return array._getvalue()
 

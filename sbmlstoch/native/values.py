@@ -1,5 +1,6 @@
 """Values in code under construction, with operators, so that a kernel reads like its algorithm."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +8,8 @@ from llvmlite import ir
 
 FLOAT, INTEGER, BOOLEAN = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 POINTER = ir.PointerType()
+WORD_BYTES = 8
+"""The size of a float, an integer or a pointer."""
 
 
 def _arithmetic(for_floats: str, for_integers: str, swap: bool = False) -> Callable[..., "Value"]:
@@ -121,6 +124,9 @@ class Value:
     def rotated(self, bits: int) -> "Value":
         return (self << bits) | (self >> (64 - bits))
 
+    def is_finite(self) -> "Value":
+        return self.intrinsic("fabs") < math.inf
+
     def lowest_bit(self) -> "Value":
         """The place of the lowest bit that is set in an integer other than 0."""
         return self.wrap(self.builder.cttz(self.code, BOOLEAN(1)))
@@ -167,3 +173,18 @@ def call(builder: ir.IRBuilder, name: str, returns: ir.Type, operands: list[Any]
         signature = ir.FunctionType(returns, [operand.type for operand in operands])
         function = ir.Function(builder.module, signature, name)
     return builder.call(function, operands)
+
+
+def call_address(
+    builder: ir.IRBuilder, address: ir.Value, returns: ir.Type, operands: list[Any]
+) -> ir.Value:
+    """Call the function whose address is this integer."""
+    signature = ir.FunctionType(returns, [operand.type for operand in operands])
+    return builder.call(builder.inttoptr(address, signature.as_pointer()), operands)
+
+
+def prefetch_address(builder: ir.IRBuilder, address: ir.Value, writing: bool) -> None:
+    """Start to bring memory into the cache. No address can make this fail."""
+    all_levels, as_data = 3, 1
+    hints = map(ir.IntType(32), (int(writing), all_levels, as_data))
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *hints])

@@ -55,7 +55,7 @@ def _done_at_once(work: Sequence[tuple[Gathering, Engine]], seconds: float) -> b
     An engine that is cancelled from the start works only until it first looks at the flag.
     """
     gathering, engine = work[0]
-    patient = math.isinf(seconds) and getattr(engine, "hears_interrupts", False)
+    patient = math.isinf(seconds) and engine.hears_interrupts
     job, cancelled = gathering.job, np.array([not patient], np.int64)
     if _runs(work) == 1:
         return gathering.add(gathering.compute(engine, range(1), cancelled)) == 1
@@ -85,7 +85,7 @@ def _submitted(
     work: Sequence[tuple[Gathering, Engine]], submit: Submit, threads: int | None
 ) -> Iterator[tuple[Gathering, range, "Future[Any]"]]:
     for gathering, engine in work:
-        for runs in gathering.tasks(getattr(engine, "grain", 1), threads):
+        for runs in gathering.tasks(engine.grain, threads):
             yield gathering, runs, submit(gathering, engine, runs)
 
 

@@ -1,9 +1,9 @@
 """The contract between the driver of an ensemble and the engines that make its paths."""
 
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
@@ -82,17 +82,17 @@ class Block:
         return Block(self.first + start, self.values[rows], self.stopped[rows], self.counts[rows])
 
 
-class Engine(Protocol):
-    """A method made ready for one job, by its module's `prepare(job)`.
+class Engine(ABC):
+    """A method made ready for one job, by its module's `prepare(job)`."""
 
-    One that works on many runs at once has an attribute `grain`: the least that fill it. One whose
-    `fill` often returns to Python, where Ctrl-C is raised, has `hears_interrupts`.
-    """
+    settings: Mapping[str, str | int | float]
+    """What the result records: `engine`, and each option as it was given or chosen."""
+    grain = 1
+    """The fewest runs that keep it busy."""
+    hears_interrupts = False
+    """Whether `fill` often returns to Python, where Ctrl-C is raised."""
 
-    @property
-    def settings(self) -> Mapping[str, str | int | float]:
-        """What the result records: `engine`, and each option as it was given or chosen."""
-
+    @abstractmethod
     def fill(self, block: Block, cancel: Integers) -> int:
         """Simulate the block's runs, and return how many of the leading ones are complete.
 

@@ -13,12 +13,7 @@ from sbmlstoch.paths.vector import engine as vector
 
 RUNS = 10_000
 LEVEL = 1e-5
-TARGETS = {
-    "512 bits": vector.Target(8),
-    "AVX2": vector.Target(4, without=("avx512f",)),
-    "128 bits": vector.Target(2, without=("avx512f", "avx2")),
-    "one lane": vector.Target(1),
-}
+WIDTHS = {"512 bits": 8, "AVX2": 4, "128 bits": 2, "one lane": 1}
 PULSE = """species X = 0; r1: => X; k; r2: X => ; X; k = 10
     on: at time >= 1: k = 30, X = X + 5; off: at 0.5 after time >= 1: k = 0"""
 
@@ -27,10 +22,10 @@ def force(monkeypatch, name):
     if name == "sparse":
         monkeypatch.setattr(choice, "MOST_VECTOR_CHANNELS", 0)
     else:
-        monkeypatch.setattr(vector, "target_for", lambda job: TARGETS[name])
+        monkeypatch.setattr(vector, "width_for", lambda job: WIDTHS[name])
 
 
-@pytest.fixture(params=[*TARGETS, "sparse"])
+@pytest.fixture(params=[*WIDTHS, "sparse"])
 def simulate(request, monkeypatch):
     force(monkeypatch, request.param)
 
@@ -152,7 +147,7 @@ def test_a_run_may_take_exactly_max_steps(simulate):
 def test_all_widths_give_the_same_bits(monkeypatch, name, stop):
     process = ss.jump_process(ss.load(WORKLOADS / f"{name}.xml"))
     found = []
-    for target in TARGETS:
+    for target in WIDTHS:
         force(monkeypatch, target)
         ensemble = ss.simulate(process, [1, 50], runs=150, seed=2, stop=stop)
         found.append([ensemble.passage_times.tolist(), *(ensemble[s].tolist() for s in ensemble)])

@@ -10,7 +10,7 @@ from sbmlstoch.errors import Error, LimitError, listing, warn
 from sbmlstoch.native.events import event_error
 from sbmlstoch.native.structs import routine, run
 from sbmlstoch.paths import failures
-from sbmlstoch.paths.engine import Block, Job
+from sbmlstoch.paths.engine import Block, Engine, Job
 from sbmlstoch.paths.general import path as codes
 from sbmlstoch.paths.general.blueprint import Blueprint
 from sbmlstoch.paths.general.flow import TOLERANCE
@@ -46,7 +46,7 @@ class Stepping:
         return GeneralEngine(job, self)
 
 
-class GeneralEngine:
+class GeneralEngine(Engine):
     def __init__(self, job: Job, stepping: Stepping) -> None:
         self._job, self._stepping = job, stepping
         adapts = stepping.always_adapts or "step" not in job.options

@@ -20,7 +20,7 @@ def sparse_maker(job: Job, timetable: Timetable) -> Callable[[Job], Engine]:
 
 
 @dataclass(frozen=True)
-class SparseEngine:
+class SparseEngine(Engine):
     network: Network
     menu: Menu | None
     job: Job

@@ -1,10 +1,11 @@
 """The memory of the kernel: its arguments, and the state of the run in each lane."""
 
+import ctypes
 from collections.abc import Callable
-from enum import IntEnum
 
 from sbmlstoch.model.expression import Expression, Symbol
 from sbmlstoch.native.function import Array, Function
+from sbmlstoch.native.records import Float, Integer, Pointer, Record
 from sbmlstoch.native.values import FLOAT, INTEGER, POINTER, Value
 from sbmlstoch.paths.vector.plan import Shape
 from sbmlstoch.paths.vector.rates import datum_place, rewritten_emitter
@@ -15,16 +16,41 @@ _BATCH = 4  # steps whose random numbers are drawn together; a power of two
 _PADDED = LANES + 8  # rows a multiple of 4,096 bytes apart would slow each other down
 
 
-class Order(IntEnum):
-    """The places in the array of integers that says what to do, and what came of it.
+class Order(ctypes.Structure):
+    """The one argument of the kernel: what to do, how far that has come, and what came of it."""
 
-    Runs are counted from FIRST. END is their number, or else the first that has failed. BUSY is the
-    set of lanes with a run, and RESTARTED of those that have just begun one or met an event. No
-    run is due for review before SWEEPS reaches ALARM.
-    """
-
-    SEED, FIRST, TIMES, MAX_STEPS, FORESEEN, END = range(6)
-    NEXT_RUN, BUSY, RESTARTED, SWEEPS, ALARM, DONE, CAUSE = range(6, 13)
+    _fields_ = (
+        # From the job. `times` has infinity after its last entry.
+        ("seed", Integer),
+        ("max_steps", Integer),
+        ("foreseen", Float),
+        ("time_count", Integer),
+        ("times", Pointer),
+        # From the plan.
+        ("data", Pointer),
+        ("initial", Pointer),
+        ("agenda", Pointer),
+        ("agenda_times", Pointer),
+        # From the block. Runs are counted from its first.
+        ("first", Integer),
+        ("records", Pointer),
+        ("stopped", Pointer),
+        ("jumps", Pointer),
+        # Kept between calls.
+        ("memory", Pointer),  # where the lanes rest; it starts as zeros
+        ("end", Integer),  # the number of runs, or else the first that has failed
+        ("next_run", Integer),
+        ("busy", Integer),  # the set of lanes with a run
+        ("restarted", Integer),  # and of those that have just begun one or met an event
+        ("sweeps", Integer),  # the steps of all lanes together
+        ("alarm", Integer),  # no run is due for review before this sweep
+        # The outcome: how many leading runs are complete, and the state of the one that failed.
+        ("done", Integer),
+        ("cause", Integer),
+        ("failed_time", Float),
+        ("failed_steps", Integer),
+        ("failed_values", Pointer),
+    )
 
 
 class Kernel:
@@ -32,16 +58,12 @@ class Kernel:
 
     def __init__(self, shape: Shape, width: int) -> None:
         self.shape, self.width = shape, width
-        self.function = function = Function(*[POINTER] * 11)
-        integers = (Array(argument, INTEGER) for argument in function.arguments[:4])
-        self.order, self.memory, self.agenda, self.jumps = integers
-        floats = (Array(argument) for argument in function.arguments[4:])
-        self.data, self.initial, self.agenda_times, self.times, *results = floats
-        self.records, self.stopped, self.wreck = results
+        self.function = function = Function(POINTER)
+        self.order = order = Record(function.arguments[0], Order)
+        self.data, self.times, self.records = map(order.array, ("data", "times", "records"))
         self.row_size, self.batch = (_PADDED, _BATCH) if width > 1 else (1, 1)
         self._rows: list[tuple[Array, int, int]] = []
         self.memory_size = 0
-        """Of the array in which the lanes rest between calls. It starts as zeros."""
 
         def row(kind: object = FLOAT, depth: int = 1) -> Array:
             array = function.scratch(size := depth * self.row_size, kind)
@@ -65,11 +87,11 @@ class Kernel:
 
     def wake(self) -> None:
         for row, start, size in self._rows:
-            row.copy(0, self.memory, start, size)
+            row.copy_from(self.order.array("memory").after(start), size)
 
     def rest(self) -> None:
         for row, start, size in self._rows:
-            self.memory.copy(start, row, 0, size)
+            self.order.array("memory").after(start).copy_from(row, size)
 
     def emitter(self, first: Value, lanes: int = 1) -> Callable[[Expression], Value]:
         """Emits expressions in the present state of the lanes from `first` on."""

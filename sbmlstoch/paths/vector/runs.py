@@ -12,14 +12,15 @@ from sbmlstoch.native.function import Variable
 from sbmlstoch.native.values import INTEGER, Value
 from sbmlstoch.paths.failures import BAD_STATE, REVIEW_STEPS, RUNAWAY, runaway
 from sbmlstoch.paths.vector import randomness
-from sbmlstoch.paths.vector.lanes import LANES, Kernel, Order
+from sbmlstoch.paths.vector.lanes import LANES, Kernel
 from sbmlstoch.paths.vector.plan import Shape
 from sbmlstoch.paths.vector.step import Group
 
-_WORK_IN_A_CALL = 2**20
+_WORK_IN_A_CALL = 2**20  # in propensities of each lane
+_WORK_OF_A_STEP = 8  # besides its propensities
 _NEVER = 2**62
 _LINE = 8  # floats in a line of the cache
-_PROGRESS = Order.BUSY, Order.RESTARTED, Order.NEXT_RUN, Order.END, Order.SWEEPS, Order.ALARM
+_PROGRESS = "busy", "restarted", "next_run", "end", "sweeps", "alarm"
 
 
 class DirectMethod(Kernel):
@@ -32,18 +33,18 @@ class DirectMethod(Kernel):
         super().__init__(shape, width)
         function = self.function
         self.zero = function.constant(0, INTEGER)
-        progress = [Variable(self.order[place]) for place in _PROGRESS]
+        progress = [Variable(self.order[name]) for name in _PROGRESS]
         self.busy, self.restarted, self.next_run, self.end, self.sweeps, self.alarm = progress
-        pause = self.sweeps.get() + _WORK_IN_A_CALL // (8 + len(shape.rates))
+        pause = self.sweeps.get() + _WORK_IN_A_CALL // (_WORK_OF_A_STEP + len(shape.rates))
         self.wake()
         with function.repeating(lambda: self._has_work() & (self.sweeps.get() < pause)):
             self._refill()
             with self._each_lane(self._sweep_until_held(pause)) as lane:
                 self._attend(lane)
         self.rest()
-        for place, variable in zip(_PROGRESS, progress, strict=True):
-            self.order[place] = variable.get()
-        self.order[Order.DONE] = self._complete_runs()
+        for name, variable in zip(_PROGRESS, progress, strict=True):
+            self.order[name] = variable.get()
+        self.order["done"] = self._complete_runs()
         function.leave()
 
     def _has_work(self) -> Value:
@@ -108,14 +109,14 @@ class DirectMethod(Kernel):
 
     def _begin(self, lane: Value, run: Value) -> None:
         for place, row in enumerate(self.values.values()):
-            row[lane] = self.initial[place]
-        stream = randomness.seeded(self.order[Order.SEED], self.order[Order.FIRST] + run)
+            row[lane] = self.order.array("initial")[place]
+        stream = randomness.seeded(self.order["seed"], self.order["first"] + run)
         for row, word in zip(self.stream, stream, strict=True):
             row[lane] = word
         self.run[lane], self.output[lane], self.entry[lane] = run, self.zero, self.zero
         size = len(self.values)
         # The start of the next run, which is likely to begin soon.
-        self._prefetch((run + 1) * self.order[Order.TIMES] * size, size + 2 * _LINE)
+        self._prefetch((run + 1) * self.order["time_count"] * size, size + 2 * _LINE)
         self.origin[lane] = self.sweeps.get()
         self.busy.set(self.busy.get() | _bit(lane))
         self._restart(lane, self.function.constant(0))
@@ -137,13 +138,13 @@ class DirectMethod(Kernel):
         if stop is not None:
             stops = self.emitter(lane)(stop).as_truth()
             with function.when(stops):
-                self.stopped[self.run[lane]] = self.time[lane]
+                self.order.array("stopped")[self.run[lane]] = self.time[lane]
             valid, until = valid | stops, stops.select(math.inf, until)
 
         def go_on() -> None:
             self._record(lane, until)
             function.branch(
-                self.output[lane].equals(self.order[Order.TIMES]),
+                self.output[lane].equals(self.order["time_count"]),
                 lambda: self._finish(lane),
                 lambda: self._continue(lane, arrival, due),
             )
@@ -154,7 +155,7 @@ class DirectMethod(Kernel):
         """Write the state out for each time before `until`. `times` ends with infinity."""
         output, size = Variable(self.output[lane]), len(self.values)
         with self.function.repeating(lambda: self.times[output.get()] < until):
-            start = (self.run[lane] * self.order[Order.TIMES] + output.get()) * size
+            start = (self.run[lane] * self.order["time_count"] + output.get()) * size
             for place, row in enumerate(self.values.values()):
                 self.records[start + place] = row[lane]
             self._prefetch(start + size + _LINE, size)
@@ -185,7 +186,7 @@ class DirectMethod(Kernel):
         """The time of the lane's next entry in the agenda, or the first to show its effect."""
         if not self.shape.timed:
             return self.function.constant(math.inf)
-        return self.agenda_times[2 * self.entry[lane] + shown]
+        return self.order.array("agenda_times")[2 * self.entry[lane] + shown]
 
     def _steps(self, lane: Value) -> Value:
         return self.sweeps.get() - self.origin[lane]
@@ -193,8 +194,9 @@ class DirectMethod(Kernel):
     def _carry_out_events(self, lane: Value) -> None:
         function = self.function
         with function.repeating(lambda: self._due(lane) <= self.time[lane]):
+            event = self.order.array("agenda", INTEGER)[self.entry[lane]]
             for number in range(len(self.shape.events)):
-                with function.when(self.agenda[self.entry[lane]].equals(number)):
+                with function.when(event.equals(number)):
                     self._assign(lane, number)
             self.entry[lane] += 1
 
@@ -214,10 +216,10 @@ class DirectMethod(Kernel):
 
     def _plan_review(self, lane: Value, steps: Value) -> None:
         self.reviewed[lane] = self.time[lane]
-        self.review[lane] = _least(steps + REVIEW_STEPS, self.order[Order.MAX_STEPS])
+        self.review[lane] = _least(steps + REVIEW_STEPS, self.order["max_steps"])
 
     def _review(self, lane: Value) -> None:
-        end, most = self.order[Order.FORESEEN].recast(), self.order[Order.MAX_STEPS].as_float()
+        end, most = self.order["foreseen"], self.order["max_steps"].as_float()
         steps, time = self._steps(lane), self.time[lane]
         pace = REVIEW_STEPS / (time - self.reviewed[lane])
         with self.function.when(runaway(steps.as_float(), pace, time, end, most)):
@@ -225,7 +227,7 @@ class DirectMethod(Kernel):
         self._plan_review(lane, steps)
 
     def _finish(self, lane: Value) -> None:
-        self.jumps[self.run[lane]] = self._steps(lane)
+        self.order.array("jumps", INTEGER)[self.run[lane]] = self._steps(lane)
         self.busy.set(self.busy.get() & ~_bit(lane))
 
     def _fail(self, lane: Value, cause: int) -> None:
@@ -233,10 +235,11 @@ class DirectMethod(Kernel):
         run = self.run[lane]
         with self.function.when(run < self.end.get()):
             self.end.set(run)
-            self.order[Order.CAUSE] = run.like(cause)
-            self.wreck[0], self.wreck[1] = self.time[lane], self._steps(lane).as_float()
-            for place, row in enumerate(self.values.values(), start=2):
-                self.wreck[place] = row[lane]
+            self.order["cause"] = run.like(cause)
+            self.order["failed_time"] = self.time[lane]
+            self.order["failed_steps"] = self._steps(lane)
+            for place, row in enumerate(self.values.values()):
+                self.order.array("failed_values")[place] = row[lane]
             with self._each_lane(self.busy.get()) as other:
                 self.busy.set(self.busy.get() & ~((self.run[other] >= run).packed() << other))
 
