@@ -50,7 +50,7 @@ class _Restatement:
         self.concentrations = {
             species.id: self._new_id(f"{species.id}_concentration")
             for species in self.source.species
-            if species.id in process.rate_rules and not self.source.is_amount(species)
+            if species.id in process.rate_rules and not self.source.is_amount(species.id)
         }
         local = (id for id in self.source.variables if "." in id)
         self.ids = {id: self._new_id(id) for id in local} | self.concentrations
@@ -126,7 +126,7 @@ class _Restatement:
         return Assignment(self._id(stored), self.scales.get(stored, 1) * self.restated(value))
 
     def _reaction(self, channel: Channel) -> Reaction:
-        id, metadata = channel.id, self.reactions[channel.reaction].metadata
+        id, metadata = channel.id, replace(self.reactions[channel.reaction].metadata, nested=())
         if id != channel.reaction:
             id, metadata = self._new_id(id), Metadata(metadata.name and f"{metadata.name}, reverse")
         law = self.restated(channel.propensity)

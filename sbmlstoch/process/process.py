@@ -165,7 +165,8 @@ class JumpProcess(Displayed):
         if -math.inf < value < 0:
             advice = (
                 "If a negative rate means that it runs backwards, pass "
-                f"reversible=[{reaction!r}] to jump_process, or --reversible {reaction}."
+                f"reversible=[{reaction!r}] to jump_process, or --reversible {reaction}; "
+                "True, or --reversible '*', lets every reaction do so."
             )
         where = f" at {listing(place)}" if place else ""
         return Error(

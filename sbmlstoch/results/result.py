@@ -26,6 +26,9 @@ def recorded(**settings: str | int | float | None) -> Settings:
 
 def plain(value: Any) -> Any:
     """Arrays and NumPy numbers as strict JSON takes them, with None for what is not finite."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        finite = np.isfinite(value)
+        return (value if finite.all() else np.where(finite, value, np.array(None))).tolist()
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):
