@@ -44,7 +44,8 @@ def interface():
             yield from arguments(name, value) if callable(value) else [name]
     for name, command in typer.main.get_command(app).commands.items():
         for option in command.params:
-            yield f"$ sbmlstoch {name} {option.opts[0]}"
+            default = "" if option.default in (None, False) else f"={option.default}"
+            yield f"$ sbmlstoch {name} {option.opts[0]}{default}"
 
 
 def test_interface_is_the_promised_one():
