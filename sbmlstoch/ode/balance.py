@@ -27,7 +27,7 @@ class Balance:
         self._system, self._dynamics, self._laws, self.time = system, dynamics, laws, time
         self._size = size = len(system.states)
         self._values = values.copy()
-        self._values[size : 2 * size] = 0.0
+        self._values[system.slopes] = 0.0
         self.state = values[:size].copy()
         # The largest species of a law loses least by being computed from the total.
         self._void = _pivots(laws, system.is_differential * (np.abs(self.state) + 1e-100))

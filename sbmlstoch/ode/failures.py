@@ -14,9 +14,9 @@ from sbmlstoch.ode.system import System
 
 MOST_STEPS = 50_000_000
 _STEPS_IN_A_STOP, _STEPS_IN_A_SLOW_STEP = 50, 20  # what they cost
-_FIRST_FORECAST = 500_000
+_FIRST_FORECAST = 500_000  # steps
 _HOPELESS = 100  # times the limit
-_STALLED = 1e-13
+_STALLED = 1e-13  # a share of the time
 
 
 class Effort:
@@ -29,8 +29,11 @@ class Effort:
         report: Callable[[float], None] = lambda time: None,
         most: int = MOST_STEPS,
     ) -> None:
-        self.horizon, self._label, self._report, self._most = horizon, label, report, most
-        self.steps, self._in_stops = 0, 0
+        self._horizon, self._label, self._report, self._most = horizon, label, report, most
+        self.reset()
+
+    def reset(self) -> None:
+        self._steps, self._in_stops = 0, 0
         self._reviewed_at = -math.inf
         self._forecast_after, self._forecast_from = _FIRST_FORECAST // 2, -math.inf
 
@@ -45,22 +48,22 @@ class Effort:
         self._spend(time, _STEPS_IN_A_STOP)
 
     def _spend(self, time: float, steps: int) -> None:
-        self.steps += steps
+        self._steps += steps
         self._report(time)
         hopeless = False
-        if self.steps >= self._forecast_after:  # the last half of the work shows the pace
-            reach = (time - self._forecast_from) / (self.steps / 2) * _HOPELESS * self._most
-            hopeless = time + reach < self.horizon
-            self._forecast_after, self._forecast_from = 2 * self.steps, time
-        if hopeless or self.steps > self._most:
+        if self._steps >= self._forecast_after:  # the last half of the work shows the pace
+            reach = (time - self._forecast_from) / (self._steps / 2) * _HOPELESS * self._most
+            hopeless = time + reach < self._horizon
+            self._forecast_after, self._forecast_from = 2 * self._steps, time
+        if hopeless or self._steps > self._most:
             cause = (
                 "Events or switches follow each other ever more closely, or very often."
-                if 2 * self._in_stops > self.steps
+                if 2 * self._in_stops > self._steps
                 else "The solution changes far faster than that. Ask for an earlier last time or "
                 "for looser tolerances (rtol, atol)."
             )
             raise LimitError(
-                f"{self._label}: the integration has come to time {time:g} of {self.horizon:g}, "
+                f"{self._label}: the integration has come to time {time:g} of {self._horizon:g}, "
                 f"and would need more than {self._most:,} steps. {cause}"
             )
 

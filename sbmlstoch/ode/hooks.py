@@ -2,21 +2,22 @@
 
 import ctypes
 from collections.abc import Callable, Generator
-from typing import Any
 
 _ABORT = -1
 
 
 class Hooks:
+    """Makes C functions, which last as long as it does."""
+
     def __init__(self) -> None:
         self._raised: list[BaseException] = []
         self._alive: list[object] = []
 
-    def address(self, work: Callable[[Any], int | None], argument_type: Any) -> int | None:
-        """A C function of one argument that gives the status of `work`, while this object lives."""
+    def address(self, work: Callable[[float], int | None]) -> int | None:
+        """The address of `int f(double)`, which gives the status of `work`."""
         serving = _serving(work, self._raised)
         next(serving)
-        hook = ctypes.CFUNCTYPE(ctypes.c_int, argument_type)(serving.send)
+        hook = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_double)(serving.send)
         self._alive.append(hook)
         return ctypes.cast(hook, ctypes.c_void_p).value
 
@@ -26,8 +27,8 @@ class Hooks:
 
 
 def _serving(
-    work: Callable[[Any], int | None], raised: list[BaseException]
-) -> Generator[int, Any, None]:
+    work: Callable[[float], int | None], raised: list[BaseException]
+) -> Generator[int, float, None]:
     """Ctrl-C strikes where Python is next entered: for a generator, that is inside its `try`."""
     try:
         status = 0

@@ -15,25 +15,40 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.native import callbacks
+from sbmlstoch.native.programs import Program
 from sbmlstoch.ode import library
 from sbmlstoch.ode.hooks import Hooks
 from sbmlstoch.ode.library import function
-from sbmlstoch.ode.system import Dynamics
+from sbmlstoch.ode.system import SHIFT, Dynamics
+from sbmlstoch.ode.tolerances import Tolerances
 
 STEPPED, STOPPED, ROOT = 0, 1, 2
-"""What `step` returns, unless it fails with a negative number."""
+"""The status after a step, unless it fails with a negative one."""
 
-_BDF, _ONE_STEP, _LEFT = 2, 2, 1
-_SPARSE_FROM = 200
+_BDF, _ONE_STEP, _LEFT, _EITHER_WAY, _RISING = 2, 2, 1, 0, 1  # as SUNDIALS numbers them
+_SPARSE_FROM = 200  # variables
 _FAR = 1e300
 _MOST_FAILURES = 60  # within one step; each shortens it by a factor of up to 10
+_END_OF_STEP = 1 - 1e-12  # SUNDIALS takes a root after this share of the time for the step's end
 
 
 class Integrator:
-    """Advances `state`, which it reads at `restart`. `frame` must know the stored values."""
+    """Advances `state`, which it reads at `restart`. Its callbacks work on the stored `values`.
 
-    def __init__(self, dynamics: Dynamics, frame: callbacks.Frame, hooks: Hooks) -> None:
-        self.frame, self._dynamics, self._implicit = frame, dynamics, dynamics.implicit
+    `recall(time)`, if given, brings the values of the past up to date before they are read.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        values: Floats,
+        tolerances: Tolerances,
+        recall: Callable[[float], None] | None,
+    ) -> None:
+        self._dynamics, self._implicit, self.hooks = dynamics, dynamics.implicit, Hooks()
+        self._frame = _frame(dynamics, values, tolerances)
+        if recall:
+            self._frame.hook = self.hooks.address(recall)
         self._prefix = "IDA" if self._implicit else "CVode"
         self._cleanup: list[Callable[[], object]] = []
         weakref.finalize(self, _run_backwards, self._cleanup)
@@ -41,60 +56,78 @@ class Integrator:
         function("SUNContext_Create", "ip")(0, ctypes.byref(self._context))
         self._cleanup.append(self._freeing("SUNContext_Free", self._context))
         function("SUNContext_ClearErrHandlers", "p")(self._context)
-        self.state, self.slopes, self._scratch = (np.zeros(frame.size) for _ in range(3))
+        self.state, self.slopes, self._scratch = np.zeros((3, dynamics.size))
         self._state, self._slopes, self._output = map(
             self._vector, (self.state, self.slopes, self._scratch)
         )
         self._vectors = (self._state, self._slopes) if self._implicit else (self._state,)
-        self.elapsed, self._stop = ctypes.c_double(), math.nan
+        self._elapsed, self._stop = ctypes.c_double(), math.nan
         self._create()
-        if frame.size >= _SPARSE_FROM:
-            self._attach_sparse_solver(hooks)
+        if dynamics.roots:
+            self._attach_roots(dynamics.roots, values)
+        if dynamics.size >= _SPARSE_FROM:
+            self._attach_sparse_solver()
         else:
             self._attach_dense_solver()
         if dynamics.slides:  # the layer's Jacobian, used outside it, would pass for convergence
             self._call("SetLSetupFrequency", "n", 1)
             self._call("SetJacEvalFrequency", "n", 1)
-        self.step: Callable[[], int] = self._stepping()
+        self._step = self._stepping()
+
+    @property
+    def time(self) -> float:
+        return float(self._frame.origin + self._elapsed.value)
+
+    def advance(self, target: float, most: int) -> tuple[int, int]:
+        """Step until past the target, or to a stop or a root. Gives the status and the steps."""
+        step, elapsed, span, steps = self._step, self._elapsed, target - self._frame.origin, 1
+        while not (status := step()) and elapsed.value <= span and steps < most:
+            steps += 1
+        while status == ROOT and not self._has_switched():  # a lookout, which found nothing
+            is_within_step = elapsed.value < _END_OF_STEP * self._number("GetCurrentTime")
+            status = step() if is_within_step else STEPPED
+        return status, steps
 
     def restart(self, time: float, first_step: float) -> None:
-        self.frame.origin, self.elapsed.value, self._stop = time, 0.0, math.nan
+        self._frame.origin, self._elapsed.value, self._stop = time, 0.0, math.nan
         self._call("ReInit", "d" + "p" * len(self._vectors), 0.0, *self._vectors)
         self._call("SetInitStep", "d", first_step)
 
     def stop_at(self, time: float) -> None:
         if time != self._stop:
-            self._call("SetStopTime", "d", min(time - self.frame.origin, _FAR))
+            self._call("SetStopTime", "d", min(time - self._frame.origin, _FAR))
         self._stop = time
 
     def interpolate(self, time: float, order: int = 0) -> Floats:
         """The state, or a derivative of it, at a time within the last step. The array is reused."""
-        latest = self.elapsed.value
-        elapsed = min(max(time - self.frame.origin, latest - self.last_step), latest)
+        latest = self._elapsed.value
+        elapsed = min(max(time - self._frame.origin, latest - self.last_step), latest)
         if self._call("GetDky", "dip", elapsed, order, self._output, may_fail=True) < 0:
             self._scratch[:] = 0.0 if order else self.state  # the step ended in a root
         return self._scratch
 
     def taylor_coefficients(self) -> Floats:
         """The last step's polynomial about its end, a row for each power."""
-        order, time = ctypes.c_int(), self.frame.origin + self.elapsed.value
+        order, time = ctypes.c_int(), self.time
         self._call("GetLastOrder", "p", ctypes.byref(order))
         powers = range(order.value + 1)
         return np.array([self.interpolate(time, k) / math.factorial(k) for k in powers])
 
     @property
     def last_step(self) -> float:
-        length = ctypes.c_double()
-        self._call("GetLastStep", "p", ctypes.byref(length))
-        return length.value
+        return self._number("GetLastStep")
 
     def local_errors(self) -> Floats:
         """The error estimate of the last attempted step."""
         self._call("GetEstLocalErrors", "p", self._output)
         return self._scratch
 
+    def _has_switched(self) -> bool:
+        self._call("GetRootInfo", "p", self._found)
+        return any(self._found[: len(self._dynamics.watched)])
+
     def _create(self) -> None:
-        frame, implicit = self.frame, self._implicit
+        frame, implicit = self._frame, self._implicit
         if implicit:
             memory = function("IDACreate", "p", "p")(self._context)
         else:
@@ -113,12 +146,20 @@ class Integrator:
         self._call("SetMaxConvFails", "i", _MOST_FAILURES)
         if not implicit:
             self._call("SetMaxHnilWarns", "i", -1)
-        if roots := self._dynamics.roots:
-            frame.roots = roots.address
-            self._call("RootInit", "ip", roots.size, callbacks.roots_callback(implicit).address)
+
+    def _attach_roots(self, roots: Program, values: Floats) -> None:
+        frame, directions = self._frame, [_EITHER_WAY] * roots.size + [_RISING] * roots.size
+        frame.roots, frame.root_count, frame.memory = roots.address, roots.size, self._memory
+        frame.last_step = library.address(f"{self._prefix}GetLastStep")
+        frame.interpolate = library.address(f"{self._prefix}GetDky")
+        frame.state_vector = self._vector(values[: frame.size])
+        callback, flags = callbacks.roots_callback(self._implicit), ctypes.c_int * len(directions)
+        self._call("RootInit", "ip", len(directions), callback.address)
+        self._call("SetRootDirection", "p", flags(*directions))
+        self._found = flags()
 
     def _attach_dense_solver(self) -> None:
-        frame, size, context = self.frame, self.frame.size, self._context
+        frame, size, context = self._frame, self._frame.size, self._context
         matrix = function("SUNDenseMatrix", "nnp", "p")(size, size, context)
         self._free_last("SUNMatDestroy", matrix)
         solver = function("SUNLinSol_Dense", "ppp", "p")(self._state, matrix, context)
@@ -132,11 +173,11 @@ class Integrator:
             frame.matrix = function("SUNDenseMatrix_Data", "p", "p")(matrix)
             self._call("SetJacFn", "p", callbacks.jacobian_callback(self._implicit).address)
 
-    def _attach_sparse_solver(self, hooks: Hooks) -> None:
+    def _attach_sparse_solver(self) -> None:
         from sbmlstoch.ode.sparse import Preconditioner
 
-        Preconditioner(self._dynamics).attach(self.frame, hooks)
-        self.frame.jacobian = self._dynamics.jacobian.program.address
+        Preconditioner(self._dynamics).attach(self._frame, self.hooks)
+        self._frame.jacobian = self._dynamics.jacobian.program.address
         solver = function("SUNLinSol_SPGMR", "piip", "p")(self._state, _LEFT, 0, self._context)
         self._free_last("SUNLinSolFree", solver)
         self._call("SetLinearSolver", "pp", solver, None)
@@ -149,7 +190,7 @@ class Integrator:
 
     def _stepping(self) -> Callable[[], int]:
         # Arguments that are C values already make the call, which is in the hot loop, cheap.
-        common, elapsed = (self._memory, ctypes.c_double(_FAR)), ctypes.byref(self.elapsed)
+        common, elapsed = (self._memory, ctypes.c_double(_FAR)), ctypes.byref(self._elapsed)
         if self._implicit:
             solve = function("IDASolve")
             return functools.partial(solve, *common, elapsed, *self._vectors, _ONE_STEP)
@@ -161,6 +202,11 @@ class Integrator:
             raise RuntimeError(f"{self._prefix}{name} failed with status {status}")
         return status
 
+    def _number(self, getter: str) -> float:
+        number = ctypes.c_double()
+        self._call(getter, "p", ctypes.byref(number))
+        return number.value
+
     def _vector(self, array: Floats) -> ctypes.c_void_p:
         vector = function("N_VMake_Serial", "npp", "p")(
             len(array), array.ctypes.data, self._context
@@ -171,6 +217,20 @@ class Integrator:
     @staticmethod
     def _freeing(name: str, handle: ctypes.c_void_p) -> Callable[[], object]:
         return functools.partial(function(name, "p"), ctypes.byref(handle))
+
+
+def _frame(dynamics: Dynamics, values: Floats, tolerances: Tolerances) -> callbacks.Frame:
+    system = dynamics.system
+    return callbacks.Frame(
+        size=dynamics.size,
+        values=values.ctypes.data,
+        slopes=values[system.slopes].ctypes.data,
+        shift=values[system.places[SHIFT] :].ctypes.data,
+        peaks=tolerances.peaks.ctypes.data,
+        floors=tolerances.floors.ctypes.data,
+        rtol=tolerances.rtol,
+        peak_share=tolerances.peak_share,
+    )
 
 
 def _run_backwards(actions: list[Callable[[], object]]) -> None:

@@ -1,6 +1,7 @@
 """The SUNDIALS libraries that scikit-sundae ships, through their C interface.
 
-Its Python classes take only Python callbacks, fixed tolerances and no request for a shorter step.
+Its Python classes take only Python callbacks and fixed tolerances, and cannot interpolate within
+the last step.
 """
 
 import ctypes
@@ -18,27 +19,7 @@ _TYPES: dict[str, Any] = {
     "i": ctypes.c_int,
     "n": ctypes.c_ssize_t,
 }
-
-
-@functools.cache
-def _folder() -> Path:
-    # Importing the package would start much of SciPy for nothing.
-    spec = importlib.util.find_spec("sksundae")
-    if spec is None or spec.origin is None:
-        raise Error("Solving an ODE needs scikit-sundae: pip install scikit-sundae.")
-    return Path(spec.origin).parent
-
-
-@functools.cache
-def _libraries() -> list[ctypes.PyDLL]:
-    """The extension modules lead to what they link to, except on Windows.
-
-    Calls keep the GIL: a step is too short to be worth giving it up.
-    """
-    suffixes = importlib.machinery.EXTENSION_SUFFIXES
-    modules = [_folder() / f"_cy_{name}{end}" for name in ("cvode", "ida") for end in suffixes]
-    linked = list((_folder().parent / "scikit_sundae.libs").glob("*sundials*.dll"))
-    return [ctypes.PyDLL(str(path)) for path in linked or modules if path.exists()]
+_REINSTALL = "Install its wheel: pip install --force-reinstall --only-binary=:all: scikit-sundae."
 
 
 @functools.cache
@@ -51,8 +32,44 @@ def function(name: str, arguments: str = "", returns: str = "i") -> Any:
             if arguments:
                 found.argtypes = [_TYPES[letter] for letter in arguments]
             return found
-    raise Error(f"This build of scikit-sundae lacks {name}. Install its wheel from PyPI.")
+    raise Error(f"This build of scikit-sundae lacks SUNDIALS' function {name}. {_REINSTALL}")
 
 
 def address(name: str) -> int | None:
     return ctypes.cast(function(name), ctypes.c_void_p).value
+
+
+def library_files(package: Path) -> list[Path]:
+    """The files to load, given the folder of the `sksundae` package.
+
+    A wheel has the libraries beside the package on Linux and Windows, and within it on macOS. Other
+    builds link their extension modules to libraries elsewhere, which can be reached through them.
+    """
+    bundled = [
+        path
+        for name in ("core", "cvode", "ida")
+        for folder in (package.parent / "scikit_sundae.libs", package / ".dylibs")
+        for path in folder.glob(f"*sundials_{name}[-.]*")
+    ]
+    modules = [
+        path
+        for name in ("cvode", "ida")
+        for ending in importlib.machinery.EXTENSION_SUFFIXES
+        if (path := package / f"_cy_{name}{ending}").exists()
+    ]
+    if not (bundled or modules):
+        raise Error(f"The scikit-sundae in {package} has no SUNDIALS libraries. {_REINSTALL}")
+    return bundled or modules
+
+
+@functools.cache
+def _libraries() -> list[ctypes.PyDLL]:
+    """Calls keep the GIL: a step is too short to be worth giving it up."""
+    # Importing the package would start much of SciPy for nothing.
+    spec = importlib.util.find_spec("sksundae")
+    if spec is None or spec.origin is None:
+        raise Error("Solving an ODE needs scikit-sundae: pip install scikit-sundae.")
+    try:
+        return [ctypes.PyDLL(str(path)) for path in library_files(Path(spec.origin).parent)]
+    except OSError as error:
+        raise Error(f"The libraries of scikit-sundae do not load: {error}. {_REINSTALL}") from None

@@ -3,60 +3,63 @@
 Nothing here depends on the output times: they are read off the steps that are taken anyway.
 """
 
-import ctypes
 import functools
 import math
 
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.errors import Error, warn
+from sbmlstoch.errors import Error, listing, warn
 from sbmlstoch.model.equations import Equations
-from sbmlstoch.native.callbacks import Frame
 from sbmlstoch.ode.failures import Effort, failure
-from sbmlstoch.ode.hooks import Hooks
 from sbmlstoch.ode.instants import Instants
 from sbmlstoch.ode.integrator import ROOT, STEPPED, STOPPED, Integrator
+from sbmlstoch.ode.regrowth import Regrowth
 from sbmlstoch.ode.schedule import next_stop
 from sbmlstoch.ode.sliding import BOUND_SLACK, Chatter, bounded_state
 from sbmlstoch.ode.switches import Switch
-from sbmlstoch.ode.system import IDLE, SHIFT, Dynamics, system_of
+from sbmlstoch.ode.system import IDLE, Dynamics, system_of
 from sbmlstoch.ode.tolerances import Tolerances, culprits_of, round_off
 
 _SAME_TIME = 1e-15  # an output time this near a stop, as 0.1 * 3 is to 0.3, is that stop
 _TOO_SHORT = 1e-13  # relative to the time: the state is not moved over so short a stretch
 _LONGEST_FIRST_STEP, _BOLDEST_FIRST_STEP = 1e-8, 1e12  # in time and in tolerances
-_STALLED = -1
+_STALLED = -1  # a status like the integrator's own failures
 _JUST_AFTER = 1 + 1e-9
-_STEPS_BETWEEN_REVIEWS, _REVIEWS_BETWEEN_NOISE_CHECKS = 1000, 7
+_STEPS_BETWEEN_LOOKS, _STEPS_BETWEEN_REVIEWS = 50, 1000  # the one divides the other
+_STEPS_BETWEEN_NOISE_CHECKS, _FIRST_NOISE_CHECK = 7000, 2000
 
 
 class Run:
     """Gives the stored values at increasing times, laid out as `system.layout`."""
 
-    stop: float
-    """Where the integrator must stop next."""
+    time: float
+    """How far the integrator has come."""
+    _stop: float
+    """Where it must stop next."""
     _is_at_stop: bool
 
     def __init__(
         self, equations: Equations, rtol: float, atol: float | None, seed: int, effort: Effort
     ) -> None:
-        self.system = system = system_of(equations)
-        self._equations, self.effort, self._size = equations, effort, len(system.states)
-        self._instants = Instants(equations, system, rtol, seed)
+        self.system = system_of(equations)
+        self._equations, self._effort, self._size = equations, effort, len(self.system.states)
+        self._rtol, self._atol, self._seed = rtol, atol, seed
+        self._begin(deep=False)
+
+    def _begin(self, deep: bool) -> None:
+        system = self.system
+        self._instants = Instants(self._equations, system, self._rtol, self._seed)
         self._values, self._history = self._instants.values, self._instants.history
-        self._slopes, peaks, floors = self._values[self._size : 4 * self._size].reshape(3, -1)
-        self.tolerances = Tolerances(rtol, atol, peaks, floors, system.implicit)
-        self.tolerances.rescale(self._values[: self._size], self._slopes)
+        self.tolerances = Tolerances(system, self._values, self._rtol, self._atol, deep)
+        self.tolerances.rescale(self._values[: self._size], self._values[system.slopes])
+        self._regrowth = Regrowth(system, self.tolerances) if self.tolerances.adaptive else None
         self._sliding: tuple[Switch, ...] = ()
         self._chatter = Chatter(system)
-        self._hooks = Hooks()
         self._integrator = self._new_integrator()
         self._is_idle = system.states == (IDLE,) and not self.dynamics.roots and not self._history
-        self._until_review = _STEPS_BETWEEN_REVIEWS
-        self._reviews, self._was_noisy = 0, False
+        self._steps, self._was_noisy = 0, False
         self._equilibrated_at = self.time = 0.0
-        """How far the integrator has come."""
         self._instants.begin()
         self._is_stale = True
         self._stop_here()
@@ -68,16 +71,16 @@ class Run:
     @property
     def is_waiting(self) -> bool:
         """Whether a delayed event or a timed switch is still to come."""
-        return self.stop < math.inf
+        return self._stop < math.inf
 
     def values_at(self, time: float) -> Floats:
         """The array is valid until the next call."""
         while True:
             if self._is_at_stop and time <= self.time * (1 + _SAME_TIME):
                 return self._values
-            if time >= self.stop * (1 - _SAME_TIME):
-                time = max(time, self.stop)
-            if time < (self.stop if self._is_idle else self.time):
+            if time >= self._stop * (1 - _SAME_TIME):
+                time = max(time, self._stop)
+            if time < (self._stop if self._is_idle else self.time):
                 return self._values_within_step(time)
             if self._status == STEPPED:
                 self._advance(time)
@@ -96,33 +99,50 @@ class Run:
 
     def _advance(self, target: float) -> None:
         """Step until past the target, or up to a stop."""
-        if self._is_at_stop and (self._is_idle or self.stop - self.time <= _TOO_SHORT * self.time):
-            self.time = self.stop
+        if self._is_at_stop and (self._is_idle or self._stop - self.time <= _TOO_SHORT * self.time):
+            self.time = self._stop
             self._arrive(moved=False)
             return
         if self._is_stale:
             self._restart()
-        integrator, end = self._integrator, self.stop
+        integrator, end = self._integrator, self._stop
+        most = _STEPS_BETWEEN_LOOKS - self._steps % _STEPS_BETWEEN_LOOKS
         if self._history:
-            end = min(end, self.time + self._history.longest_step(self.time, self._values))
+            end, most = min(end, self.time + self._history.longest_step(self.time, self._values)), 1
         integrator.stop_at(end)
-        step, elapsed, origin = integrator.step, integrator.elapsed, integrator.frame.origin
-        span, steps, most = target - origin, 1, 1 if self._history else self._until_review
-        while not (status := step()) and elapsed.value <= span and steps < most:
-            steps += 1
-        self._until_review -= steps
-        status = STEPPED if status == STOPPED and end < self.stop else status
-        self._status, self._is_at_stop = status, False
-        self.time = min(origin + elapsed.value, self.stop)
+        due = self._regrowth.due if self._regrowth else math.inf
+        status, steps = integrator.advance(min(target, due), most)
+        self._steps += steps
+        self._status = STEPPED if status == STOPPED and end < self._stop else status
+        self._is_at_stop = False
+        self.time = self._stop if self._status == STOPPED else min(integrator.time, self._stop)
         if status < 0:
             self._recover()
             return
-        if status == STOPPED:
-            self.time = self.stop
         if self._history:
-            self._remember_step()
-        if self._until_review <= 0:
+            self._history.record(self.time, integrator.taylor_coefficients())
+            self._values[: self._size] = integrator.state
+        if self._steps % _STEPS_BETWEEN_REVIEWS == 0:
             self._review()
+        is_due = self.time > due or (self._status != STEPPED and due < math.inf)
+        if is_due or self._steps % _STEPS_BETWEEN_LOOKS == 0:
+            self._look_for_regrowth()
+
+    def _look_for_regrowth(self) -> None:
+        """Start over with deeper tolerances if a variable comes back from below them."""
+        regrowth, state = self._regrowth, self._integrator.state
+        if not (regrowth and (ids := regrowth.look(self.dynamics, self.time, self._values, state))):
+            return
+        if not self.tolerances.deep:
+            self._effort.reset()
+            self._begin(deep=True)
+            return
+        self._regrowth = None
+        warn(
+            f"{self._equations.label}: by time {self.time:g}, something grows back from a value "
+            f"too small to follow, among {listing(ids)}. From there on the solution may be wrong. "
+            "End before that time, or give the model a small inflow or a threshold of extinction."
+        )
 
     def _arrive(self, moved: bool = True) -> None:
         """Deal with the stop or the root that the integrator has reached."""
@@ -138,11 +158,11 @@ class Run:
                 if switch not in self._sliding:
                     self._slide_along(switch)
         self._stop_here()
-        self.effort.spend_on_stop(self.time)
+        self._effort.spend_on_stop(self.time)
 
     def _stop_here(self) -> None:
         self._status, self._is_at_stop = STEPPED, True
-        self.stop = min(self._instants.next_due, next_stop(self.system, self.time, self._values))
+        self._stop = min(self._instants.next_due, next_stop(self.system, self.time, self._values))
 
     def _restart(self) -> None:
         integrator, state = self._integrator, self._integrator.state
@@ -152,10 +172,12 @@ class Run:
         pace = float((np.abs(rates) / self.tolerances.allowed(state)).max())
         integrator.restart(self.time, 1 / max(pace / _BOLDEST_FIRST_STEP, 1 / _LONGEST_FIRST_STEP))
         self._is_stale = False
+        if self._regrowth:  # no time has passed, but the rates may call for an early look
+            self._regrowth.look(self.dynamics, self.time, self._values, state)
 
     def _rates_at_restart(self) -> Floats:
         system, state = self.system, self._values[: self._size]
-        self._slopes[:] = 0
+        self._values[system.slopes] = 0
         program = self.dynamics.rates
         rates = program(self.time, self._values)
         if not np.isfinite(rates).all():
@@ -166,7 +188,7 @@ class Run:
         return -rates * system.is_differential if system.implicit else rates
 
     def _recover(self) -> None:
-        self._hooks.raise_kept()
+        self._integrator.hooks.raise_kept()
         self._values[: self._size] = self._integrator.state
         if self.system.fast_part and self.time > self._equilibrated_at:
             # An equilibrium can jump, as where a rate constant passes through 0.
@@ -188,11 +210,10 @@ class Run:
 
     def _review(self) -> None:
         """Look at a long integration: is it fighting round-off, and will it ever end?"""
-        self._until_review = _STEPS_BETWEEN_REVIEWS
-        self._reviews += 1
         slow = self._history is not None
-        stalled = not self.effort.spend_on_steps(self.time, _STEPS_BETWEEN_REVIEWS, slow)
-        if stalled or self._was_noisy or self._reviews % _REVIEWS_BETWEEN_NOISE_CHECKS == 2:
+        stalled = not self._effort.spend_on_steps(self.time, _STEPS_BETWEEN_REVIEWS, slow)
+        is_due = self._steps % _STEPS_BETWEEN_NOISE_CHECKS == _FIRST_NOISE_CHECK
+        if stalled or self._was_noisy or is_due:
             self._was_noisy = self._admit_noise()
         if stalled and not self._was_noisy:
             self._status = _STALLED
@@ -202,9 +223,7 @@ class Run:
         values[: self._size] = integrator.state
         misses = self._misses()
         culprits = culprits_of(misses)
-        if (
-            self.system.implicit and not misses.any()
-        ):  # not errors but failed iterations limit steps
+        if self.system.implicit and not misses.any():  # failed iterations limit the steps
             return self.tolerances.loosen(culprits)
         noise = round_off(self.dynamics, self.time, values, integrator.last_step, culprits)
         return self.tolerances.admit_noise(integrator.state, noise)
@@ -219,20 +238,7 @@ class Run:
         self._sliding += (switch,)
         self._integrator = self._new_integrator()
 
-    def _remember_step(self) -> None:
-        assert self._history is not None
-        integrator = self._integrator
-        self._history.record(self.time, integrator.taylor_coefficients())
-        self._values[: self._size] = integrator.state
-
     def _new_integrator(self) -> Integrator:
-        tolerances, start = self.tolerances, self._values.ctypes.data
-        frame = Frame(size=self._size, rtol=tolerances.rtol, peak_share=tolerances.peak_share)
-        frame.values, frame.slopes, frame.peaks, frame.floors = (
-            start + 8 * self._size * block for block in range(4)
-        )
-        frame.shift = start + 8 * self.system.places[SHIFT]
-        if self._history:
-            recall = functools.partial(self._history.recall, values=self._values)
-            frame.hook = self._hooks.address(recall, ctypes.c_double)
-        return Integrator(self.dynamics, frame, self._hooks)
+        history = self._history
+        recall = functools.partial(history.recall, values=self._values) if history else None
+        return Integrator(self.dynamics, self._values, self.tolerances, recall)

@@ -3,7 +3,6 @@
 It orders the unknowns once and prefers the diagonal, which keeps hubs such as ATP from filling in.
 """
 
-import ctypes
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,8 @@ _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True
 
 
 class Preconditioner:
+    """The callbacks fill in the Jacobian's entries, and the vector to solve for."""
+
     def __init__(self, dynamics: Dynamics) -> None:
         jacobian, self._implicit = dynamics.jacobian, dynamics.implicit
         rows, columns, shape = jacobian.rows, jacobian.columns, (jacobian.size, jacobian.size)
@@ -34,8 +35,8 @@ class Preconditioner:
 
     def attach(self, frame: Frame, hooks: Hooks) -> None:
         frame.entries, frame.vector = self._entries.ctypes.data, self._vector.ctypes.data
-        frame.factor = hooks.address(self._factor, ctypes.c_double)
-        frame.solve = hooks.address(self._solve, ctypes.c_double)
+        frame.factor = hooks.address(self._factor)
+        frame.solve = hooks.address(self._solve)
 
     def _factor(self, shift: float) -> int:
         entries = np.where(np.isfinite(self._entries), self._entries, 0.0)

@@ -5,14 +5,13 @@ value, its mode, so the integrator sees smooth functions and is stopped where a 
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 
 from sbmlstoch.model.derivatives import differentiation
 from sbmlstoch.model.expression import (
     ONE,
     TIME,
-    ZERO,
     Apply,
     Expression,
     Symbol,
@@ -23,13 +22,16 @@ from sbmlstoch.model.expression import (
     walk,
 )
 
-# What an expression depends on. A variable with a constant rate is a clock of the model's own.
+# The kind of an expression has a bit for each thing that moves it, and one for a limited domain.
+# A variable with a constant rate is a clock of the model's own.
 _TIME, _CLOCK, _STATE, _DOMAIN = 1, 2, 4, 8
 _PACE = _TIME | _CLOCK
 _MOVING = _PACE | _STATE
 _LIMITED_DOMAIN = {"power", "ln", "log", "arcsin", "arccos", "arccosh", "arctanh"}
 _INEQUALITIES = {"gt", "geq", "lt", "leq"}
-_TINY = 1e-150
+_PERIODIC, _SUMS = ("sin", "cos", "tan"), ("plus", "minus")
+_QUARTER = math.pi / 2
+_TINY = 1e-150  # SUNDIALS multiplies two values of a root function
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,12 @@ class Switch:
     @property
     def root(self) -> Expression:
         """Positive while the mode is right and negative after. Never 0, which SUNDIALS skips."""
-        distance = apply("abs", self.gap)
+        distance = self.gap
         if not self.is_comparison:
             below, above = self._limits
-            distance = apply("abs", apply("min", self.gap - below, above - self.gap))
-        size = choose(apply("lt", distance, math.inf), distance + _TINY, 1)
+            distance = apply("min", self.gap - below, above - self.gap)
         stale = apply("or", apply("lt", self.test, self.mode), apply("gt", self.test, self.mode))
-        return choose(stale, -size, size)
+        return choose(stale, -_size(distance), _size(distance))
 
     def wait(self, slope: Expression) -> Expression:
         """How long until the mode changes, if the gap keeps this slope."""
@@ -106,15 +107,41 @@ class Switches:
         return [switch.wait(self._slope(switch.gap)) for switch in self.found if switch.timed]
 
     def watch_turning_points(self, rates: Mapping[str, Expression]) -> None:
-        """Add a switch on the slope of each curved function of time, so no crossing is missed."""
+        """Add switches where a curved gap turns back, so that no step spans two of its zeros.
+
+        For a function of time that is where its slope changes sign. For a periodic function of
+        the state it is once in each quarter period, away from 0, where states like to rest.
+        """
         kinds, slopes = self._with_clocks(rates)
         slope_of = differentiation(slopes)
         unlocked = substitution({switch.mode: switch.live for switch in self.found})
-        for switch in list(self.found):
-            slope = slope_of(switch.gap) if _is_paced(switch.gap, kinds) else ZERO
-            if _kind(slope, kinds) & _MOVING:
-                test = apply("gt", slope, 0)
-                self._switch(unlocked(test), test)
+        gaps = [switch.gap for switch in self.found]
+        tests = [
+            apply("gt", slope_of(gap), 0)
+            for gap in gaps
+            if _is_paced(gap, kinds) and _kind(slope_of(gap), kinds) & _MOVING
+        ]
+        tests += [
+            apply("floor", node.arguments[0] / _QUARTER + 0.5)
+            for node in walk(gap for gap in gaps if not _is_paced(gap, kinds))
+            if _is_one_of(node, _PERIODIC) and self._moves(node)
+        ]
+        for test in tests:
+            self._switch(unlocked(test), test)
+
+    def lookouts(self) -> list[Expression]:
+        """Root functions that stop nothing, but have the switches tested where a gap may peak.
+
+        These are the sums inside something curved, as x - 5 in exp(-(x - 5)^2) > 0.5.
+        """
+        sums = dict.fromkeys(
+            part
+            for node in walk(switch.gap for switch in self.found if not switch.timed)
+            if not _is_one_of(node, (*_SUMS, "piecewise"))
+            for part in node.arguments
+            if _is_one_of(part, _SUMS) and self._moves(part) & _STATE
+        )
+        return [choose(apply("gt", x, 0), _size(x), -_size(x)) for x in sums]
 
     def landmarks(
         self, rates: Mapping[str, Expression], rows: Iterable[Expression]
@@ -137,10 +164,10 @@ class Switches:
                 continue
             for argument in filter(is_linear, node.arguments):
                 slope = slope_of(argument)
-                if node.operator in ("sin", "cos", "tan"):
-                    quarters = choose(apply("lt", slope, 0), -argument, argument) / (math.pi / 2)
-                    ahead = apply("floor", quarters + 1.001) - quarters
-                    wait = ahead * (math.pi / 2) / apply("abs", slope)
+                if node.operator in _PERIODIC:
+                    quarters = choose(apply("lt", slope, 0), -argument, argument) / _QUARTER
+                    ahead = apply("floor", quarters + 1.001) - quarters  # not the one just reached
+                    wait = ahead * _QUARTER / apply("abs", slope)
                     waits.append(choose(is_used, wait, math.inf))
                 elif argument is not TIME:
                     waits.append(choose(is_used, -argument / slope, math.inf))
@@ -211,6 +238,15 @@ class Switches:
         return self._modes[test]
 
 
+def _size(value: Expression) -> Expression:
+    """The absolute value, as a root function may have it: finite, and not 0."""
+    return choose(apply("lt", apply("abs", value), math.inf), apply("abs", value) + _TINY, 1)
+
+
+def _is_one_of(node: Expression, operators: Container[str]) -> bool:
+    return isinstance(node, Apply) and node.operator in operators
+
+
 def _kind(expression: Expression, kinds: dict[Expression, int]) -> int:
     return kinds[expression] if expression in kinds else fold(expression, _joined, kinds)
 
@@ -219,7 +255,7 @@ def _joined(node: Expression, kinds: list[int]) -> int:
     joined = 0
     for kind in kinds:
         joined |= kind
-    limited = joined and isinstance(node, Apply) and node.operator in _LIMITED_DOMAIN
+    limited = joined and _is_one_of(node, _LIMITED_DOMAIN)
     return joined | _DOMAIN if limited else joined
 
 

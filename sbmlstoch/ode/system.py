@@ -30,11 +30,12 @@ from sbmlstoch.ode.fast import fast_fluxes, fast_part, fast_residuals
 from sbmlstoch.ode.sliding import sliding_rows
 from sbmlstoch.ode.switches import Switch, Switches
 
-RTOL, SHIFT = "#rtol", "#shift"
+RTOL = "#rtol"
+SHIFT = "#shift"  # the weight of the slopes in the Jacobian of residuals
 IDLE = "#idle"  # SUNDIALS needs a variable, also where only events happen
 _CACHED_SYSTEMS = 32
 _EFFORT = 0  # the integrator's own work outweighs what an optimiser could save
-_CLEARANCE = 1e-9
+_CLEARANCE = 1e-9  # of its peak: from above this, a divisor may not turn negative in one step
 _SLACK = 10  # in tolerances
 
 
@@ -121,6 +122,7 @@ class System:
         numbers = {switch.mode: number for number, switch in enumerate(self.switches)}
         self.equalities = [[numbers[m] for m in two if m in numbers] for two in switches.equalities]
         self._waits, self._landmarks = switches.waits(), switches.landmarks(rates, self.rows)
+        self.lookouts = switches.lookouts()
 
     def _lay_out(self, equations: Equations, varying: set[str]) -> None:
         kept = [_own(kind, id).id for kind in ("slope", "peak", "floor") for id in self.states]
@@ -129,6 +131,8 @@ class System:
         modes = [switch.mode.id for switch in self.switches]
         self.layout = tuple(dict.fromkeys([*self.states, *kept, *others, *modes]))
         self.places = {id: place for place, id in enumerate(self.layout)}
+        size = len(self.states)
+        self.slopes, self.peaks, self.floors = (slice(n * size, (n + 1) * size) for n in (1, 2, 3))
         self.modes = slice(len(self.layout) - len(modes), None)
         self.varying = self._placed([*varying, *self.delays.ids])
         watched = [switch.root for switch in self.switches if not switch.timed]
@@ -166,6 +170,15 @@ class System:
     def landmarks(self) -> Program | None:
         return self.compiled(self._landmarks) if self._landmarks else None
 
+    @functools.cached_property
+    def places_over_time(self) -> list[list[int]]:
+        """For each state, the places of its value and of its past values."""
+        pasts = [moment.symbols for moment in self.delays.moments.values()]
+        return [
+            [place, *(self.places[past[id].id] for past in pasts if id in past)]
+            for place, id in enumerate(self.states)
+        ]
+
     def uncertainty(self, expression: Expression, floors: bool = True) -> Expression:
         """How far the expression moves when each state is off by its tolerance at its peak."""
         (partials,) = gradients([expression], self.states)
@@ -198,7 +211,7 @@ class Dynamics:
     """What the integrator calls, where the state slides along the switches in `sliding`."""
 
     def __init__(self, system: System, sliding: tuple[Switch, ...]) -> None:
-        self._system, self.implicit, self._rows = system, system.implicit, system.rows
+        self.system, self.implicit, self._rows = system, system.implicit, system.rows
         for switch in sliding:
             self._rows = sliding_rows(system, self._rows, switch)
         self.size, self.slides = len(system.states), bool(sliding)
@@ -209,41 +222,45 @@ class Dynamics:
         self.clearances = np.array(
             [_CLEARANCE if id in divisors else np.inf for id in system.states]
         )
-        watching = [*(event.trigger for event in system.events), *system.constraints]
-        needed = (
-            {*walk([*watching, *(switch.test for switch in system.switches)])} if sliding else ()
-        )
-        self.watched = [
-            switch
-            for switch in system.switches
-            if not switch.timed and (switch not in sliding or switch.mode in needed)
-        ]
+        self.watched = _watched(system, sliding)
         roots = [switch.root for switch in self.watched]
-        self.roots = system.compiled(roots) if roots else None
+        self.roots = system.compiled([*roots, *system.lookouts]) if roots else None
 
     @functools.cached_property
     def jacobian(self) -> Jacobian:
         """By the states; of residuals, plus `SHIFT` times the derivatives by the slopes."""
-        states = self._system.states
+        states = self.system.states
         partials = gradients(self._rows, states)
         if self.implicit:
             for row, others in zip(partials, self._by_slopes, strict=True):
                 row |= {i: row.get(i, ZERO) + Symbol(SHIFT) * slope for i, slope in others.items()}
-        return Jacobian(partials, self._system.layout)
+        return Jacobian(partials, self.system.layout)
 
     def round_off(self, time: float, values: Floats, rows: Integers) -> Floats:
         """A bound on the round-off in these rows."""
-        value_of = evaluator(dict(zip(self._system.layout, values.tolist(), strict=True)), time)
+        value_of = evaluator(dict(zip(self.system.layout, values.tolist(), strict=True)), time)
         bounds = [value_of(self._rounding(self._rows[row])) for row in rows]
         return np.array([math.ulp(1.0) * bound for bound in bounds], float)
 
     @functools.cached_property
     def mass(self) -> Jacobian:
-        return Jacobian(self._by_slopes, self._system.layout)
+        return Jacobian(self._by_slopes, self.system.layout)
 
     @property
     def _by_slopes(self) -> list[dict[int, Expression]]:
-        return gradients(self._rows, [_own("slope", id).id for id in self._system.states])
+        return gradients(self._rows, [_own("slope", id).id for id in self.system.states])
+
+
+def _watched(system: System, sliding: tuple[Switch, ...]) -> list[Switch]:
+    """The switches to find by their roots. One that is slid along counts if it triggers others."""
+    triggers = [*(event.trigger for event in system.events), *system.constraints]
+    triggers += [switch.test for switch in system.switches]
+    needed = {*walk(triggers)} if sliding else set()
+    return [
+        switch
+        for switch in system.switches
+        if not switch.timed and (switch not in sliding or switch.mode in needed)
+    ]
 
 
 def _in_denominators(rows: Sequence[Expression]) -> set[str]:
@@ -263,6 +280,7 @@ class _Form:
 
 
 def system_of(equations: Equations) -> System:
+    """The system, which is made once for all equations that differ only in their values."""
     fast = fast_fluxes(equations)
     sides = [(*flux.reactants.items(), None, *flux.products.items()) for flux in fast]
     numbers = [n for flux in fast for n in (*flux.reactants.values(), *flux.products.values())]

@@ -9,34 +9,42 @@ from typing import Any
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.ode.system import Dynamics
+from sbmlstoch.ode.system import Dynamics, System
 
 _PEAK_SHARE = 1e-22  # of rtol: a variable is followed over 22 decades of decay at full accuracy
 _IMPLICIT_PEAK_SHARE = 1e-8  # solving for algebraic values mixes the round-off of all
 _FLOOR_SHARE = 1e-14  # of rtol times the smallest value in sight, for one that starts from 0
+_DEEP_SHARE = 1e-100  # replaces these three where a variable is known to come back from below
 _LOOSEST_SHARE = 1e-4  # of rtol times the largest peak
+_LOOSENING = 1e4  # the factor on a floor after each failure
 _ROUND_OFF = 1e-13
+_MARGIN = 10  # an error this many times smaller than another does not count beside it
 _MOST_CULPRITS = 20
 _WIDEST_RANGE = 1e-40  # what is this much smaller than the largest value sets no scale
-_LEAST = 1e-110  # weights are squared
+_LEAST_FLOOR = 1e-140  # weights are squared
 
 
 class Tolerances:
-    """`peaks` and `floors` are shared with the callbacks. An `atol` replaces all adaptation."""
+    """`peaks` and `floors` lie among the stored `values`. An `atol` replaces all adaptation."""
 
     def __init__(
-        self, rtol: float, atol: float | None, peaks: Floats, floors: Floats, implicit: bool
+        self, system: System, values: Floats, rtol: float, atol: float | None, deep: bool
     ) -> None:
-        self.rtol, self.peaks, self.floors = rtol, peaks, floors
-        self._adaptive = atol is None
-        self._share = _IMPLICIT_PEAK_SHARE if implicit else _PEAK_SHARE
-        self.peak_share = rtol * self._share if self._adaptive else 0.0
-        self._raised = np.zeros(len(floors))
+        self.rtol, self.peaks, self.floors = rtol, values[system.peaks], values[system.floors]
+        self.adaptive, self.deep = atol is None, deep
+        share = _IMPLICIT_PEAK_SHARE if system.implicit else _PEAK_SHARE
+        self._share, self._floor_share = (_DEEP_SHARE,) * 2 if deep else (share, _FLOOR_SHARE)
+        self.peak_share = rtol * self._share if self.adaptive else 0.0
+        self._raised = np.full(len(self.floors), _LEAST_FLOOR)
         self._smallest: float | None = None
-        floors[:] = rtol * _FLOOR_SHARE if atol is None else atol
+        self.floors[:] = rtol * self._floor_share if atol is None else atol
+
+    @property
+    def absolute(self) -> Floats:
+        return self.peak_share * self.peaks + self.floors
 
     def allowed(self, state: Floats) -> Floats:
-        return self.rtol * np.abs(state) + self.peak_share * self.peaks + self.floors
+        return self.rtol * np.abs(state) + self.absolute
 
     def is_stray(self, state: Floats, index: int | slice = slice(None)) -> Any:
         """Which values are below 0 by no more than the error."""
@@ -47,32 +55,29 @@ class Tolerances:
         """At a restart: give a floor to the variables that have had no size so far."""
         fresh = self.peaks == 0
         np.fmax(self.peaks, np.abs(state), out=self.peaks)
-        if not self._adaptive or not (fresh & ((state != 0) | (rates != 0))).any():
+        if not self.adaptive or not (fresh & ((state != 0) | (rates != 0))).any():
             return
         sizes = np.where(self.peaks > 0, self.peaks, np.abs(rates))
         if self._smallest is None and sizes.any():
             self._smallest = max(sizes[sizes > 0].min(), _WIDEST_RANGE * sizes.max())
-        smallest = self._smallest or 1.0
-        scales = np.where(
-            self.peaks > 0, sizes, np.where(sizes > 0, sizes, np.inf).clip(0, smallest)
-        )
-        scales = np.maximum(scales, max(_WIDEST_RANGE * sizes.max(), _LEAST))
-        shares = np.where(self.peaks > 0, self._share, _FLOOR_SHARE)
+        moving = np.where(sizes > 0, sizes, np.inf).clip(0, self._smallest or 1.0)
+        scales = np.maximum(np.where(self.peaks > 0, sizes, moving), _WIDEST_RANGE * sizes.max())
+        shares = np.where(self.peaks > 0, self._share, self._floor_share)
         self.floors[fresh] = np.maximum(self.rtol * shares * scales, self._raised)[fresh]
 
     def admit_noise(self, state: Floats, noise: Floats) -> bool:
         """Ask no more of a variable than its round-off allows. False if that changes nothing."""
-        return self._raise(np.where(noise > 0.1 * self.allowed(state), 10 * noise, 0.0))
+        return self._raise(np.where(_MARGIN * noise > self.allowed(state), _MARGIN * noise, 0.0))
 
     def relax(self, index: int, share: float) -> None:
         """Allow one variable this share of its tolerance at its peak."""
-        if self._adaptive:
+        if self.adaptive:
             self.floors[index] = max(self.floors[index], share * self.rtol * self.peaks[index])
 
     def loosen(self, culprits: Integers) -> bool:
         """After a failure, raise the culprits' floors, or else all. False if none can rise."""
         own = np.maximum(self.peaks, self._smallest or 1.0)
-        higher = 1e4 * np.maximum(self.floors, self.peak_share * self.peaks)
+        higher = _LOOSENING * np.maximum(self.floors, self.peak_share * self.peaks)
         targeted = np.zeros(len(own))
         targeted[culprits] = higher[culprits]
         loosest = max(_LOOSEST_SHARE * self.rtol, _ROUND_OFF)
@@ -81,7 +86,7 @@ class Tolerances:
         )
 
     def _raise(self, wanted: Floats) -> bool:
-        if not (self._adaptive and (wanted > 2 * self.floors).any()):
+        if not (self.adaptive and (wanted > 2 * self.floors).any()):
             return False
         np.fmax(self._raised, wanted, out=self._raised)
         np.fmax(self.floors, wanted, out=self.floors)
@@ -91,7 +96,7 @@ class Tolerances:
 def culprits_of(misses: Floats) -> Integers:
     """The variables whose errors, in tolerances, limit the step."""
     worst = np.argsort(misses)[-_MOST_CULPRITS:]
-    return np.compress(misses[worst] >= 0.1 * misses.max(), worst)
+    return np.compress(_MARGIN * misses[worst] >= misses.max(), worst)
 
 
 def round_off(
@@ -99,12 +104,12 @@ def round_off(
 ) -> Floats:
     """How far round-off in its rate moves each of the culprits in one step; 0 for the others."""
     step = max(step, 4 * math.ulp(time))  # a rate that reads the time moves in stairs this wide
-    size, base = dynamics.size, dynamics.rates(time, values)
-    noise = np.zeros(size)
+    base, noise = dynamics.rates(time, values), np.zeros(dynamics.size)
     for index, spread in zip(culprits, dynamics.round_off(time, values, culprits), strict=True):
         # A variable that is pulled back quickly forgets the noise sooner than the step ends.
         nudged, nudge = values.copy(), 1e-6 * abs(values[index]) + 100 * spread * step
-        nudged[[index, size + index]] += nudge, nudge / step
+        nudged[index] += nudge
+        nudged[dynamics.system.slopes][index] += nudge / step
         pull = abs(dynamics.rates(time, nudged)[index] - base[index]) / nudge
         noise[index] = spread / (pull if dynamics.implicit else pull + 1 / step)
     return np.where(np.isfinite(noise), noise, 0.0)

@@ -111,6 +111,30 @@ def test_no_pulse_is_stepped_over(rate, area):
     assert final(f"x = 0; x' = {rate}", time=1000) == pytest.approx(area, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("condition", "duration"),
+    [
+        ("abs(y - 500) < 0.005", 0.01),
+        ("y*y - 1000*y + 249999.99 < 0", 0.2),
+        ("exp(-((y - 500)/0.01)^2) > exp(-1)", 0.02),
+        ("(y - 1)*(y - 500)*(y - 500.01) < 0 && y > 2", 0.01),
+        ("sin(y/10) > 0.9999", 16 * 20 * np.arccos(0.9999)),
+    ],
+)
+def test_a_condition_on_the_state_that_holds_within_one_step(condition, duration):
+    text = f"y' = 1 + y/1e12; y = 0; x = 0; x' = piecewise(1, {condition}, 0)"
+    assert final(text, time=1000) == pytest.approx(duration, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("height", "time"), [("h", 4.99), ("z", 4.99), ("delay(h, 3)", 7.99)], ids=str
+)
+def test_a_peak_that_grazes_a_threshold_triggers(height, time):
+    rule = "0 = z - h; var z;" if height == "z" else ""
+    text = f"{rule} h' = v; v' = -2; h = 0; v = 10; x = 0; at {height} > 24.9999: x = time"
+    assert final(text, time=100) == pytest.approx(time, rel=1e-5)
+
+
 @pytest.mark.parametrize("start", [0, 1])
 def test_a_state_that_is_driven_into_a_switch_slides_along_it(start):
     model = model_from(f"=> A; time/4; A => B; piecewise(1, A > 0, 0); A = {start}; B = 0")

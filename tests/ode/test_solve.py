@@ -62,9 +62,26 @@ def test_the_tolerance_follows_each_variable(scale):
     assert_allclose(course["C"], scale * (1 - (1 + t) * np.exp(-t)), rtol=1e-5)
 
 
-def test_a_population_comes_back_from_almost_nothing():
-    course = ss.solve_ode(model_from("x' = x*(time - 10); x = 1"), [10, 20])
-    assert_allclose(course["x"], [np.exp(-50), 1], rtol=1e-3)
+@pytest.mark.parametrize(
+    ("text", "time", "expected"),
+    [
+        ("x' = x*(time - 10)", 10, np.exp(-50)),
+        ("x' = x*(time - 20)", 40, 1),
+        ("x' = -100*sin(time)*x", 2 * np.pi, 1),
+        ("x' = k*x; k = -1; at time > 150: k = 100", 151.5, 1),
+        ("x' = k*x; k = 0; at time > 1: x = x*exp(-99), k = 1", 100, 1),
+        ("x' = k*y - x; y' = k*x - y; y = 0; k = 0.5; at time > 300: k = 2", 450, 0.5),
+        ("x' = z; 0 = z - x*(time - 15); var z", 30, 1),
+        ("x' = k*x; k = -1; at time > 100: x = 0; at time > 200: k = 10", 300, 0),
+    ],
+)
+def test_a_population_comes_back_from_almost_nothing(text, time, expected):
+    assert_allclose(ss.solve_ode(model_from(f"{text}; x = 1"), [time])["x"], expected, rtol=1e-3)
+
+
+def test_a_return_from_below_all_tolerances_is_a_warning():
+    with pytest.warns(ss.ModelWarning, match="grows back .* among x"):
+        ss.solve_ode(model_from("x' = x*(time - 50); x = 1"), [100])
 
 
 def test_a_rate_that_is_only_round_off_does_not_stall_the_steps():
@@ -105,6 +122,7 @@ def test_stiff_chains_dense_and_sparse(length):
         "x' = y; y' = 5*(1 - x^2)*y - x; x = 2; y = 0",
         "x' = piecewise(1, sin(3*time) > 0.5, -x); x = 0; at x > 0.7: x = 0.2",
         "x' = -delay(x, 1); x = 1",
+        "x' = 25*x*(time - 3); x = 1",
         "y' = -x; 0 = x^3 - y; var x = 1; y = 8",
     ],
 )

@@ -1,0 +1,42 @@
+"""Finding SUNDIALS in the folders that scikit-sundae's wheels unpack to."""
+
+from importlib.machinery import EXTENSION_SUFFIXES
+
+import pytest
+
+import sbmlstoch as ss
+from sbmlstoch.ode.library import function, library_files
+
+LAYOUTS = {
+    "Linux": "scikit_sundae.libs/libsundials_{}-943007ef.so.7.9.0",
+    "macOS": "sksundae/.dylibs/libsundials_{}.7.9.0.dylib",
+    "Windows": "scikit_sundae.libs/sundials_{}-db7c109a212c741d607a8303de169253.dll",
+}
+MODULES = [f"sksundae/_cy_{name}{EXTENSION_SUFFIXES[0]}" for name in ("cvode", "ida")]
+
+
+def made(folder, names):
+    paths = [folder / name for name in names]
+    for path in paths:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    return paths
+
+
+@pytest.mark.parametrize("system", LAYOUTS)
+def test_the_libraries_of_each_wheel_are_found(tmp_path, system):
+    wanted = made(tmp_path, map(LAYOUTS[system].format, ("core", "cvode", "ida")))
+    made(tmp_path, [*MODULES, *map(LAYOUTS[system].format, ("cvodes", "sunmatrixband"))])
+    assert library_files(tmp_path / "sksundae") == wanted
+
+
+def test_a_build_without_libraries_of_its_own_is_reached_through_its_modules(tmp_path):
+    modules = made(tmp_path, MODULES)
+    assert library_files(tmp_path / "sksundae") == modules
+
+
+def test_what_is_missing_is_named(tmp_path):
+    with pytest.raises(ss.Error, match=r"has no SUNDIALS libraries.* pip install"):
+        library_files(tmp_path)
+    with pytest.raises(ss.Error, match=r"lacks .* CVodeNothing"):
+        function("CVodeNothing")
