@@ -43,7 +43,10 @@ class Limits:
 
     def check_memory(self, working: float) -> None:
         if not self.fits(working):
-            raise LimitError(f"more than {size_text(self.memory)} of memory")
+            raise self.memory_error()
+
+    def memory_error(self) -> LimitError:
+        return LimitError(f"more than {size_text(self.memory)} of memory")
 
     @property
     def room(self) -> float:

@@ -1,5 +1,6 @@
 """The master equation on the states within given bounds, as a sparse matrix."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -46,7 +47,7 @@ def truncate(
     try:
         space = StateSpace(chain, start, Limits(checked_memory(memory)))
         space.set_overhead(8 * (3 * width + 8), _BYTES_PER_JUMP)
-        space.expand(layers=None)
+        space.expand(layers=math.inf)
         states = space.states[~chain.holds(chain.outside, space.states)]
         space.reset(states[np.lexsort(states.T[::-1])] if width else states)
     except LimitError as error:

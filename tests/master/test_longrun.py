@@ -30,8 +30,8 @@ def test_each_solver_agrees_with_a_dense_one(seed, left):
     exact = np.linalg.solve(system.T if left else system, given)
     plan, check = dissect(jumps, 10**9), Limits().check_time
     solvers = {
-        Elimination(jumps, exits, *plan, False, check): 1e-11,
-        Elimination(jumps, exits, *plan, True, check): 1e-11,
+        Elimination(jumps, exits, plan, check): 1e-11,
+        Elimination(jumps, exits, plan, check, logarithmic=True): 1e-11,
         Iteration(jumps, exits, 1e-9, check): 1e-8 if left else 0.02,
     }
     for solver, accuracy in solvers.items():
@@ -47,6 +47,6 @@ def test_a_stay_longer_than_a_float_can_say():
     assert occupation.times(log(np.arange(size) == 0))[-1] == pytest.approx(0, abs=1e-9)
 
 
-def test_dissection_gives_up_when_its_borders_do_not_fit():
+def test_dissection_gives_up_when_its_factors_do_not_fit():
     line = sparse.diags_array([np.ones(29)], offsets=[1])
-    assert dissect(sparse.csr_array(sparse.kronsum(line, line)), most_borders=1000) is None
+    assert dissect(sparse.csr_array(sparse.kronsum(line, line)), room=30_000) is None

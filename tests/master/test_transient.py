@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import CASES, WORKLOADS, case, model_from
 from scipy import linalg, stats
+from scipy.sparse import csgraph
 
 import sbmlstoch as ss
 from sbmlstoch.master.integrators import steady, uniformization
@@ -66,12 +67,20 @@ def random_network(seed, spread):
     return process, places, generator, places[tuple(start)]
 
 
-def dense_errors(solution, places, generator, start):
-    for distribution in solution.distributions:
-        exact = linalg.expm(distribution.time * generator)[:, start]
+def dense_laws(generator, start, times):
+    reached = csgraph.breadth_first_order(generator.T != 0, start, return_predecessors=False)
+    laws = np.zeros((len(times), len(generator)))
+    for law, time in zip(laws, times, strict=True):
+        law[reached] = linalg.expm(time * generator[np.ix_(reached, reached)])[:, 0]
+    return laws
+
+
+def errors_of(solution, places, laws):
+    errors = laws.copy()
+    for error, distribution in zip(errors, solution.distributions, strict=True):
         states = np.column_stack([distribution[id] for id in "ABC"]).astype(int)
-        exact[[places[tuple(state)] for state in states]] -= distribution.probabilities
-        yield np.abs(exact).sum()
+        error[[places[tuple(state)] for state in states]] -= distribution.probabilities
+    return np.abs(errors).sum(axis=1)
 
 
 @pytest.mark.parametrize("name", TIMED_CASES)
@@ -97,22 +106,24 @@ def test_workloads(name):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_certified_bound_is_the_error_against_a_dense_exponential(seed):
-    process, *dense = random_network(seed, spread=1)
+    process, places, *dense = random_network(seed, spread=1)
+    times = [0, 0.01, 0.7, 4]
+    laws = dense_laws(*dense, times)
     for tol in (1e-1, 1e-4, 1e-10):
-        solution = ss.solve_cme(process, [0, 0.01, 0.7, 4], tol=tol)
+        solution = ss.solve_cme(process, times, tol=tol)
         assert solution.certified and solution.error_bound.max() <= tol
         # No probability is ever too high, so the bound is also sharp.
-        errors = list(dense_errors(solution, *dense))
-        assert errors == pytest.approx(solution.error_bound, abs=1e-12)
+        assert errors_of(solution, places, laws) == pytest.approx(solution.error_bound, abs=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_estimate_of_the_stiff_integrator_covers_its_error(seed, monkeypatch):
     monkeypatch.setattr(steady.SteadyRates, "_is_stiff", lambda *_: True)
-    process, *dense = random_network(seed, spread=3)
+    process, places, *dense = random_network(seed, spread=3)
     solution = ss.solve_cme(process, [0, 0.3, 0.31, 2, 20])
     assert not solution.certified and solution.error_bound.max() <= 1e-6
-    assert (list(dense_errors(solution, *dense)) <= solution.error_bound + 1e-9).all()
+    errors = errors_of(solution, places, dense_laws(*dense, solution.times))
+    assert (errors <= solution.error_bound + 1e-9).all()
 
 
 @pytest.mark.parametrize("tol", [1e-2, 1e-6, 1e-12])

@@ -1,7 +1,6 @@
 """The way from time 0 to the last output time: epoch by epoch, and window by window."""
 
 import functools
-import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
@@ -16,7 +15,7 @@ from sbmlstoch.master.integrators.steady import SteadyRates
 from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.states.space import StateSpace
-from sbmlstoch.master.states.table import merged
+from sbmlstoch.master.states.table import merged, neighbourly_order
 from sbmlstoch.master.timeline.schedule import Epoch, Schedule
 from sbmlstoch.model.expression import ZERO
 
@@ -24,7 +23,9 @@ if TYPE_CHECKING:
     from sbmlstoch.master.integrators.varying import VaryingRates
 
 _SHARE_OF_PRUNING = 0.1
-_MOST_SLIVERS = 500
+_SAMPLE = 1000
+_SLIVER, _MOST_SLIVERS = 1e-10, 500
+"""So many epochs in a row that are this short, relative to the time, will not end."""
 _NO_TIME = 1e-250
 """Nothing happens in so short an epoch, as the one before `time > 0` holds."""
 
@@ -57,7 +58,7 @@ class March:
             self._cross(epoch, report)
             self._fire_events(epoch)
             self._keep_if_due()
-            slivers = slivers + 1 if epoch.end - epoch.moment.time < 1e-10 * epoch.end else 0
+            slivers = slivers + 1 if epoch.end - epoch.moment.time < _SLIVER * epoch.end else 0
             if slivers > _MOST_SLIVERS:
                 raise Error(
                     f"{self._chain.process.label}: near time {epoch.end:g}, events or switches "
@@ -102,11 +103,8 @@ class March:
 
     def _close(self, window: Window, epoch: Epoch) -> None:
         """Keep a window's outputs, and go on from its end without the states that matter least."""
-        states, rows, final = (
-            self._space.states,
-            window.probabilities[:-1],
-            window.probabilities[-1],
-        )
+        states = self._space.states
+        rows, final = window.probabilities[:-1], window.probabilities[-1]
         self.outputs.note_window(window.method, window.estimate, len(states))
         if len(rows):
             self.outputs.keep(self._times[len(self.outputs) :][: len(rows)], states, rows, epoch.at)
@@ -114,7 +112,7 @@ class March:
             allowance = _SHARE_OF_PRUNING * self._budget.aim(self.moment.time, window.end)
             worth = final * window.worth
             kept = np.flatnonzero(worth >= _pruning_level(worth, allowance))
-            kept = kept[_lexical_order(states, kept)]
+            kept = neighbourly_order(states, kept, _widest_first(states, kept))
         else:
             kept = np.flatnonzero(final)
         loss = self._probabilities.sum() - final[kept].sum()
@@ -152,13 +150,8 @@ def _pruning_level(probabilities: Floats, allowance: float) -> float:
     return max(small[spared] if spared < len(small) else allowance, 1e-300)
 
 
-def _lexical_order(states: Floats, rows: Integers) -> Integers:
-    """An order that keeps neighbours close in memory. The widest species changes fastest."""
-    keys, stride = np.zeros(len(rows)), 1.0
-    sample = np.nan_to_num(states[rows[:: len(rows) // 1000 + 1]], posinf=0, neginf=0)
-    for column in np.argsort(-sample.std(axis=0)) if len(rows) else ():
-        values = np.nan_to_num(states[rows, column], posinf=0, neginf=0)
-        values -= values.min()
-        keys += stride * values
-        stride = min(stride * (values.max() + 1), math.ldexp(1, 500))
-    return np.argsort(keys)
+def _widest_first(states: Floats, rows: Integers) -> Integers:
+    """The columns, by their spread over a sample of these rows."""
+    sample = states[rows[:: len(rows) // _SAMPLE + 1]]
+    sample[~np.isfinite(sample)] = 0
+    return np.argsort(-sample.std(axis=0)) if len(rows) else rows

@@ -7,20 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.integrators.series import LOOSE_WORK, TERM, WATCHED, Series, next_term
-from sbmlstoch.master.states.chain import Rules
+from sbmlstoch.master.integrators.series import Series, next_term
 from sbmlstoch.master.states.linking import (
     DONE,
-    EFFORT,
     EFFORT_PER_CALL,
-    EVENT_JUMPS,
-    JUMPS,
     PAUSED,
-    REFUSED_FLOW,
     Graph,
     Indices,
     visit,
 )
+from sbmlstoch.master.states.rules import Rules
 from sbmlstoch.native.kernels import helper, lean
 
 SLICE = 4
@@ -44,41 +40,41 @@ class Packed(NamedTuple):
 def advance(graph: Graph, rules: Rules, packed: Packed, series: Series, multiplies: bool) -> int:
     """Add up terms. Without `multiplies`, stop for the caller to `multiply` and `finish` each."""
     place, tally = series.place, graph.tally
-    while place[TERM] < len(series.importance):
+    while place.term < len(series.importance):
         status = _grow(graph, rules, series)
-        if status != DONE or not multiplies or tally[EVENT_JUMPS]:
+        if status != DONE or not multiplies or tally.event_jumps:
             return status
         multiply(graph.exits, packed, series, 0, graph.table.size[0])
-        finish(graph.sources, graph.targets, graph.rates, packed.jumps, tally[JUMPS], series)
-        tally[EFFORT] += tally[JUMPS] + 100
-        tally[EFFORT] += graph.table.size[0] * (1 + _sums_of_term(series) // 4)
+        finish(graph.sources, graph.targets, graph.rates, packed.jumps, tally.jumps, series)
+        tally.effort += tally.jumps + 100
+        tally.effort += graph.table.size[0] * (1 + _sums_of_term(series) // 4)
         if (
-            tally[EFFORT] > EFFORT_PER_CALL
-            or graph.refused[REFUSED_FLOW] > series.most_refused
-            or needs_packing(series.place, tally[JUMPS])
+            tally.effort > EFFORT_PER_CALL
+            or graph.refused.flow > series.most_refused
+            or needs_packing(series, tally.jumps)
         ):
             return PAUSED
     return DONE
 
 
 @helper
-def needs_packing(place: Integers, jumps: int) -> bool:
-    return bool(place[LOOSE_WORK] > _WORK_OF_PACKING * jumps + 100_000)
+def needs_packing(series: Series, jumps: int) -> bool:
+    return bool(series.place["loose_work"] > _WORK_OF_PACKING * jumps + 100_000)
 
 
 @helper
 def _sums_of_term(series: Series) -> int:
-    term = series.place[TERM]
+    term = series.place.term
     return series.end_sums[term] - series.first_sums[term]  # type: ignore[no-any-return]
 
 
 @helper
 def _grow(graph: Graph, rules: Rules, series: Series) -> int:
     """Visit each state from which this term would leak more than the threshold by one jump."""
-    term, size = series.place[TERM], graph.table.size[0]
+    term, size = series.place.term, graph.table.size[0]
     now, scale = series.terms[term & 1], series.tick * series.importance[term]
     level = series.threshold / scale
-    for first in range(series.place[WATCHED], size, _WATCHED_TOGETHER):
+    for first in range(series.place.watched, size, _WATCHED_TOGETHER):
         last = min(first + _WATCHED_TOGETHER, size)
         chances, rates, leaking = now[first:last], graph.loosest[first:last], 0
         for offset in range(len(chances)):
@@ -88,16 +84,16 @@ def _grow(graph: Graph, rules: Rules, series: Series) -> int:
                 weight, ceiling = scale * now[state], 1 / series.tick
                 status = visit(graph, rules, state, weight, series.threshold, ceiling)
                 if status != DONE:
-                    series.place[WATCHED] = state
+                    series.place.watched = state
                     return status
-    series.place[WATCHED] = size
+    series.place.watched = size
     return DONE
 
 
 @lean
 def multiply(exits: Floats, packed: Packed, series: Series, low: int, high: int) -> None:
     """For the states from `low` to `high`, add this term to the sums and begin the next one."""
-    term, tick = series.place[TERM], series.tick
+    term, tick = series.place.term, series.tick
     now, then = series.terms[term & 1], series.terms[1 - (term & 1)]
     for first in range(low, high, CHUNK):
         last = min(first + CHUNK, high)
@@ -139,12 +135,12 @@ def finish(
     sources: Indices, targets: Indices, rates: Floats, first: int, last: int, series: Series
 ) -> None:
     """Complete the next term with the loose jumps from `first` to `last`, and move on to it."""
-    term = series.place[TERM]
+    term = series.place.term
     now, then = series.terms[term & 1], series.terms[1 - (term & 1)]
     sources, targets, rates = sources[first:last], targets[first:last], rates[first:last]
     for jump in range(len(rates)):
         then[np.uint32(targets[jump])] += series.tick * rates[jump] * now[np.uint32(sources[jump])]
-    series.place[LOOSE_WORK] += last - first
+    series.place.loose_work += last - first
     next_term(series)
 
 

@@ -14,7 +14,6 @@ from scipy.sparse import csc_array, csr_array
 from sbmlstoch.arguments import Floats
 from sbmlstoch.master.integrators.fixed_sets import Attempt, MovingSets
 from sbmlstoch.master.linear.dissection import dissect
-from sbmlstoch.master.linear.elimination import bytes_of
 from sbmlstoch.master.states.linking import Indices
 from sbmlstoch.master.states.space import StateSpace, generator_matrix
 from sbmlstoch.master.timeline.moving_rates import MovingRates, is_valid
@@ -134,11 +133,11 @@ class _Equation:
             self._outflow = np.einsum("ij,ij->i", self._rates, self._leaves)
 
     def _check_memory(self) -> None:
-        size, limits, held = len(self._space), self._space.limits, self._space.bytes_held
-        if not limits.fits(held + 8 * _FACTORS * size**2):
+        size, room = len(self._space), self._space.room / _FACTORS
+        if 8 * size**2 > room:  # even dense factors would fit otherwise
             pattern = np.ones(len(self._sources)), (self._sources, self._targets)
-            found = dissect(csr_array(pattern, shape=(size, size)), int(limits.room / 32))
-            limits.check_memory(held + _FACTORS * bytes_of(found[1]) if found else math.inf)
+            if dissect(csr_array(pattern, shape=(size, size)), room) is None:
+                raise self._space.limits.memory_error()
 
 
 @lean

@@ -1,16 +1,17 @@
 """The series of uniformization, and its Poisson weights."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.native.kernels import helper, lean
 
-# The places of `Series.place`.
-TERM, WATCHED, LOOSE_WORK = range(3)
+_PLACE = np.dtype([("term", int), ("watched", int), ("loose_work", int)])
+"""The next term; the states tested for leaks in it; the work on jumps since they were packed."""
 _PADDING = 8
+"""Beyond the last state, for the rest of its slice and for jumps that leave the set."""
 
 
 class Series(NamedTuple):
@@ -27,7 +28,7 @@ class Series(NamedTuple):
     end_sums: Integers
     importance: Floats
     """For each term: the sums that take it in, and the weight that the terms after it have."""
-    place: Integers
+    place: Any
     threshold: float = math.inf
     """The flow in one term above which its target is added."""
     most_refused: float = math.inf
@@ -57,13 +58,13 @@ def new_series(means: Floats, tick: float, tail: float, capacity: int) -> Series
         np.searchsorted(lasts, terms),
         np.searchsorted(firsts, terms, side="right"),
         importance,
-        np.zeros(3, np.int64),
+        np.zeros(1, _PLACE)[0],
     )
 
 
 def widened(series: Series, capacity: int) -> Series:
     terms, sums = np.zeros((2, capacity + _PADDING)), np.zeros((len(series.sums), capacity))
-    begun = series.end_sums[min(series.place[TERM], len(series.end_sums) - 1)]
+    begun = series.end_sums[min(series.place["term"], len(series.end_sums) - 1)]
     used = series.sums.shape[1]
     terms[:, :used], sums[:begun, :used] = series.terms[:, :used], series.sums[:begun, :used]
     return series._replace(terms=terms, sums=sums)
@@ -71,10 +72,10 @@ def widened(series: Series, capacity: int) -> Series:
 
 @helper
 def next_term(series: Series) -> None:
-    term = series.place[TERM]
+    term = series.place.term
     for output in range(series.first_sums[term], series.end_sums[term]):
         series.weights[output] *= series.means[output] / (term + 1)
-    series.place[TERM], series.place[WATCHED] = term + 1, 0
+    series.place.term, series.place.watched = term + 1, 0
 
 
 @lean

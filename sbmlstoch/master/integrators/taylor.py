@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.integrators.fixed_sets import Attempt, MovingSets
 from sbmlstoch.master.integrators.products import Packed, multiply, pack
-from sbmlstoch.master.integrators.series import TERM, Series, new_series, next_term
+from sbmlstoch.master.integrators.series import Series, new_series, next_term
 from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.master.timeline.moving_rates import is_valid
 from sbmlstoch.native.kernels import lean
@@ -89,7 +89,7 @@ class Taylor(MovingSets):
             np.empty(len(series.importance)),
         )
         packed = pack(sources, targets, rates[sources, channels], size)
-        while series.place[TERM] < len(series.importance):
+        while series.place["term"] < len(series.importance):
             space.limits.check_time()
             _advance(exits, packed, series, motion, int(_WORK_PER_CALL / ends.size) + 1)
 
@@ -130,7 +130,7 @@ class Taylor(MovingSets):
 
 @lean
 def _advance(exits: Floats, packed: Packed, series: Series, motion: _Motion, terms: int) -> None:
-    size, first = len(exits), series.place[TERM]
+    size, first = len(exits), series.place.term
     for term in range(first, min(first + terms, len(series.importance))):
         now, then = series.terms[term & 1], series.terms[1 - (term & 1)]
         latest, norm = motion.history[term % len(motion.history)], 0.0

@@ -15,14 +15,10 @@ from sbmlstoch.master.integrators import products
 from sbmlstoch.master.integrators.budget import Budget, Window, window_end
 from sbmlstoch.master.integrators.products import CHUNK, Packed
 from sbmlstoch.master.integrators.series import (
-    LOOSE_WORK,
-    TERM,
-    WATCHED,
     Series,
     new_series,
     widened,
 )
-from sbmlstoch.master.states.linking import EVENT_JUMPS, REFUSED_EXIT, REFUSED_FLOW
 from sbmlstoch.master.states.space import StateSpace
 
 _FIRST_TICKS, _FEWEST_TICKS, _MOST_TICKS = 12.0, 0.01, 4096.0
@@ -56,21 +52,20 @@ class Uniformization:
     ) -> Window:
         """Go from `start` towards `limit`. `times` are the output times from `start` on."""
         self._steer_length(len(space))
-        base = float(space.exits.max(initial=0))
+        base, refused = float(space.exits.max(initial=0)), space.graph.refused
         rate, raises = max(base * self._headroom, 1e-3 / (limit - start)), 0
         while True:
             end = window_end(start, self._ticks / rate, limit)
             ticks = rate * (np.append(times[: np.searchsorted(times, end)], end) - start)
             aim = self._budget.aim(start, end)
-            space.graph.refused.fill(0)
+            refused["flow"] = refused["exit_rate"] = 0.0
             series = self._unless_crowded(space, probabilities, ticks, rate, aim)
             if series is None:
                 self._ticks = min(self._ticks, ticks[-1]) / 4
                 space.reset(space.states[: len(probabilities)])
                 continue
-            refused, wanted = space.graph.refused[[REFUSED_FLOW, REFUSED_EXIT]]
-            wanted = max(wanted, space.exits.max(initial=0))
-            if refused > series.most_refused or self._too_fast(space, series):
+            wanted = max(refused["exit_rate"], space.exits.max(initial=0))
+            if refused["flow"] > series.most_refused or self._too_fast(space, series):
                 rate, raises = wanted * (1 + 0.1 * 2 ** min(raises, 4)), raises + 1
                 continue
             sums = series.sums[:, : len(space)]
@@ -141,10 +136,10 @@ class Uniformization:
         series = series._replace(threshold=float(threshold), most_refused=_SHARE_OF_REFUSALS * aim)
         series.terms[0, : len(probabilities)] = probabilities
         packed = _packed(space)
-        while series.place[TERM] < len(series.importance):
+        while series.place["term"] < len(series.importance):
             threads = min(self._threads, space.jump_count // _JUMPS_PER_THREAD)
             status = products.advance(space.graph, space.rules, packed, series, threads < 2)
-            had_events = space.graph.tally[EVENT_JUMPS] > 0
+            had_events = space.graph.tally["event_jumps"] > 0
             ready = space.attend(status)
             if len(space) > most_states or (had_events and self._too_fast(space, series)):
                 break
@@ -153,16 +148,13 @@ class Uniformization:
             if ready and threads > 1:
                 self._multiply_in_threads(space, packed, series, threads)
             # What follows happens between the same terms for any number of threads.
-            if (
-                series.place[WATCHED] == 0
-                and space.graph.refused[REFUSED_FLOW] > series.most_refused
-            ):
+            if series.place["watched"] == 0 and space.graph.refused["flow"] > series.most_refused:
                 break
-            if products.needs_packing(series.place, space.jump_count):
+            if products.needs_packing(series, space.jump_count):
                 del packed
-                packed, series.place[LOOSE_WORK] = _packed(space), 0
+                packed, series.place["loose_work"] = _packed(space), 0
         if len(space) <= most_states:
-            self.work += series.place[TERM] * work_of_term(space)
+            self.work += series.place["term"] * work_of_term(space)
         return series
 
     def _multiply_in_threads(

@@ -1,4 +1,4 @@
-"""Sparse Gaussian elimination without subtraction (Grassmann, Taksar and Heyman 1985).
+"""Sparse Gaussian elimination without subtraction: the GTH algorithm, on the fronts of a `Plan`.
 
 To eliminate a state is to watch the chain only outside it: each jump into the state is passed on
 to where it leads next. A pivot is the sum of what leaves the state, never a difference, so every
@@ -13,30 +13,34 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.linear.dissection import Blocks
-from sbmlstoch.native.kernels import helper, kernel, lean
+from sbmlstoch.master.linear.dissection import Jumps, Plan, Unsigned, jumps_of
+from sbmlstoch.master.linear.logs import log
+from sbmlstoch.native.kernels import fused, helper, lean
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _PANEL = 32
+"""So many rows of a front stay in the cache while they are passed on to all the others."""
 _WORK_BETWEEN_CHECKS = 2e8
+_COST_OF_LOGARITHMS = 10
+_LOG_OF_PRECISION = 40
+"""A term that is smaller than another by this much, as a logarithm, does not change their sum."""
 
 
-class _Entries(NamedTuple):
-    """The jumps, listed with the block that eliminates the earlier of their two states."""
-
-    starts: Integers
-    sources: Integers
-    targets: Integers
-    chances: Floats
+class _Chain(NamedTuple):
+    forward: Jumps
+    backward: Jumps
+    """The same jumps, by their sources and by their targets."""
     exits: Floats
+    logarithmic: bool
 
 
 class _Factors(NamedTuple):
-    """For each state, at the time of its elimination, against the states of its front."""
+    """For each state, at the time of its elimination, against the later states of its front."""
 
     starts: Integers
+    """Where each block begins in `outgoing` and `incoming`."""
     outgoing: Floats
     """Where it jumps next, as probabilities."""
     incoming: Floats
@@ -44,50 +48,54 @@ class _Factors(NamedTuple):
     pivots: Floats
 
 
-def work_of(blocks: Blocks) -> Floats:
-    """The multiplications that each block takes."""
-    own, border = (size.astype(float) for size in blocks.sizes)
-    return np.asarray(own * border * (own + border) + own**3 / 3, float)
-
-
-def bytes_of(blocks: Blocks) -> int:
-    own, border = blocks.sizes
-    return 8 * int(2 * own @ (own + border) + _stack_size(blocks) + (max(own + border) + 1) ** 2)
-
-
-def _stack_size(blocks: Blocks) -> int:
-    return _deepest_stack(blocks.children, blocks.sizes[1])
+class _Workspace(NamedTuple):
+    front: Floats
+    """A dense matrix of chances, row by row, with the exits in a last column."""
+    rows: Unsigned
+    """The row in the front of each place that is in it."""
+    stack: Floats
+    """What each block passes on between the states of its border, until its parent takes it in."""
+    waiting: Integers
+    tops: Integers
+    """From depth 1 on: the blocks on the stack, and where each one's update ends."""
 
 
 class Elimination:
-    """The factors of I - jumps, for a chain that leaves each state for good with chance `exits`."""
+    """The factors of I - jumps, for a chain that leaves each state for good with chance `exits`.
+
+    `check` is called now and then, and may raise.
+    """
 
     def __init__(
         self,
         jumps: "csr_array",
         exits: Floats,
-        order: Integers,
-        blocks: Blocks,
-        logarithmic: bool,
+        plan: Plan,
         check: Callable[[], None],
+        *,
+        logarithmic: bool = False,
     ) -> None:
-        self._order, self._blocks, self._logarithmic = order, blocks, logarithmic
-        own, border = blocks.sizes
-        starts = np.append(0, np.cumsum(own * (own + border)))
-        self._factors = _Factors(
-            starts, np.empty(starts[-1]), np.empty(starts[-1]), np.empty(len(order))
+        self._plan, self._logarithmic = plan, logarithmic
+        if logarithmic:
+            jumps, exits = jumps.copy(), log(exits)
+            jumps.data = log(jumps.data)
+        chain = _Chain(jumps_of(jumps), jumps_of(jumps.T.tocsr()), exits, logarithmic)
+        own, front = plan.sizes
+        starts = np.append(0, np.cumsum(own * front))
+        self._factors = _Factors(starts, *map(np.empty, (starts[-1], starts[-1], len(exits))))
+        workspace = _Workspace(
+            front=np.empty((front.max() + 1) ** 2),
+            rows=np.empty(len(exits), np.uint32),
+            stack=np.empty(plan.stack_size),
+            waiting=np.zeros(len(own) + 1, np.int64),
+            tops=np.zeros(len(own) + 1, np.int64),
         )
-        entries = self._entries(jumps, exits)
-        front, stack = np.empty((max(own + border) + 1) ** 2), np.empty(_stack_size(blocks))
-        places, waiting = np.empty(len(order), np.int64), np.zeros((len(own) + 1, 2), np.int64)
-        stage = np.cumsum(work_of(blocks)) * (10 if logarithmic else 1) // _WORK_BETWEEN_CHECKS
+        work = np.cumsum(plan.work) * (_COST_OF_LOGARITHMS if logarithmic else 1)
+        pauses = np.flatnonzero(np.diff(work // _WORK_BETWEEN_CHECKS)) + 1
         first = depth = 0
-        for last in [*(np.flatnonzero(np.diff(stage)) + 1).tolist(), len(own)]:
+        for last in [*pauses.tolist(), len(own)]:
             check()
-            scratch = front, places, stack, waiting
-            depth = _factorize(
-                blocks, entries, self._factors, *scratch, depth, first, last, logarithmic
-            )
+            depth = _factorize(chain, plan, self._factors, workspace, depth, first, last)
             first = last
 
     def solve(self, logs: Floats, *, left: bool) -> Floats:
@@ -95,189 +103,190 @@ class Elimination:
         if self._logarithmic:
             return self._substituted(logs, left)
         shift = 0.0 if np.isneginf(logs).all() else logs.max()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(np.log(self._substituted(np.exp(logs - shift), left)) + shift)
+        return np.asarray(log(self._substituted(np.exp(logs - shift), left)) + shift)
 
     def solve_signed(self, given: Floats) -> Floats:
         """x with x (I - jumps) = `given`, of any signs. The factors must not be logarithmic."""
         return self._substituted(given, left=True)
 
     def _substituted(self, given: Floats, left: bool) -> Floats:
-        starts, outgoing, incoming, pivots = self._factors
-        passes = (outgoing, incoming) if left else (incoming, outgoing)
-        vector, solution = given[self._order], np.empty_like(given)
-        _substitute(self._blocks, starts, *passes, pivots, vector, left, self._logarithmic)
-        solution[self._order] = vector
-        return solution
-
-    def _entries(self, jumps: "csr_array", exits: Floats) -> _Entries:
-        places, listed = np.argsort(self._order), jumps.tocoo()
-        sources, targets = places[listed.row], places[listed.col]
-        earlier = np.minimum(sources, targets)
-        by_block = np.argsort(earlier, kind="stable")
-        starts = np.searchsorted(earlier[by_block], self._blocks.starts)
-        chances, exits = listed.data[by_block], exits[self._order]
-        if self._logarithmic:
-            with np.errstate(divide="ignore"):
-                chances, exits = np.log(chances), np.log(exits)
-        return _Entries(starts, sources[by_block], targets[by_block], chances, exits)
+        vector = given[self._plan.order]
+        _substitute(self._plan, self._factors, vector, left, self._logarithmic)
+        return vector[self._plan.places]
 
 
-@helper
+@fused
+def _nothing(logarithmic: bool) -> float:
+    return -math.inf if logarithmic else 0.0
+
+
+@fused
 def _plus(a: float, b: float, logarithmic: bool) -> float:
-    if not logarithmic:
-        return a + b
+    return _log_of_sum(a, b) if logarithmic else a + b
+
+
+@helper
+def _log_of_sum(a: float, b: float) -> float:
     larger, gap = max(a, b), abs(a - b)
-    return larger + math.log1p(math.exp(-gap)) if gap < 40 else larger
+    return larger + math.log1p(math.exp(-gap)) if gap < _LOG_OF_PRECISION else larger
 
 
-@helper
-def _times(a: float, b: float, logarithmic: bool) -> float:
-    return a + b if logarithmic else a * b
+@fused
+def _gained(total: float, a: float, b: float, logarithmic: bool) -> float:
+    """total + a b"""
+    return _log_of_sum(total, a + b) if logarithmic else total + a * b
 
 
-@helper
+@fused
 def _over(a: float, b: float, logarithmic: bool) -> float:
     return a - b if logarithmic else a / b
 
 
-@kernel
-def _deepest_stack(children: Integers, borders: Integers) -> int:
-    tops = np.zeros(len(children) + 1, np.int64)
-    depth = deepest = 0
-    for block in range(len(children)):
-        depth += 1 - children[block]
-        tops[depth] = tops[depth - 1] + borders[block] * (borders[block] + 1)
-        deepest = max(deepest, tops[depth])
-    return deepest
-
-
 @lean
 def _factorize(
-    blocks: Blocks,
-    entries: _Entries,
+    chain: _Chain,
+    plan: Plan,
     factors: _Factors,
-    front: Floats,
-    places: Integers,
-    stack: Floats,
-    waiting: Integers,
+    work: _Workspace,
     depth: int,
     first: int,
     last: int,
-    logarithmic: bool,
 ) -> int:
-    """Eliminate some blocks by the multifrontal method. A front's last column holds the exits.
-
-    The stack holds what each block passes on between the states of its border, until its parent
-    takes it in. `waiting[1 : depth + 1]` lists those blocks, and where each one's update ends.
-    """
+    """Eliminate some blocks by the multifrontal method, and return the depth of the stack."""
     for block in range(first, last):
-        start, own = blocks.starts[block], blocks.starts[block + 1] - blocks.starts[block]
-        border = blocks.borders[blocks.border_starts[block] : blocks.border_starts[block + 1]]
+        start, own = plan.starts[block], plan.starts[block + 1] - plan.starts[block]
+        border = plan.borders[plan.border_starts[block] : plan.border_starts[block + 1]]
         size = own + len(border)
-        width = size + 1
-        for cell in range(size * width):
-            front[cell] = -math.inf if logarithmic else 0.0
-        for row in range(own):
-            places[start + row], front[row * width + size] = row, entries.exits[start + row]
-        for row in range(len(border)):
-            places[border[row]] = own + row
-        for entry in range(entries.starts[block], entries.starts[block + 1]):
-            cell = places[entries.sources[entry]] * width + places[entries.targets[entry]]
-            front[cell] = entries.chances[entry]
-
-        for _ in range(blocks.children[block]):
-            child, top = waiting[depth, 0], waiting[depth - 1, 1]
-            shared = blocks.borders[blocks.border_starts[child] : blocks.border_starts[child + 1]]
-            for source in shared:
-                for column in range(len(shared) + 1):
-                    cell = places[source] * width
-                    cell += places[shared[column]] if column < len(shared) else size
-                    front[cell] = _plus(front[cell], stack[top], logarithmic)
-                    top += 1
+        _assemble(chain, plan, work, block, border)
+        for _ in range(plan.children[block]):
+            child, update = work.waiting[depth], work.stack[work.tops[depth - 1] :]
+            shared = plan.borders[plan.border_starts[child] : plan.border_starts[child + 1]]
+            _take_in(work, size, shared, update, chain.logarithmic)
             depth -= 1
-
-        _eliminate(front, own, size, factors.pivots[start:], logarithmic)
-
-        for row in range(own):
-            for column in range(row + 1, size):
-                cell = factors.starts[block] + row * size + column
-                factors.outgoing[cell] = front[row * width + column]
-                factors.incoming[cell] = front[column * width + row]
-        top = waiting[depth, 1]
+        _eliminate(work.front, own, size, factors.pivots[start:], chain.logarithmic)
+        _keep(work.front, own, size, factors, factors.starts[block])
+        top = work.tops[depth]
         for row in range(own, size):
-            for column in range(own, width):
-                stack[top] = front[row * width + column]
+            for chance in work.front[row * (size + 1) + own : (row + 1) * (size + 1)]:
+                work.stack[np.uint64(top)] = chance
                 top += 1
         depth += 1
-        waiting[depth, 0], waiting[depth, 1] = block, top
+        work.waiting[depth], work.tops[depth] = block, top
     return depth
 
 
 @helper
-def _eliminate(front: Floats, own: int, size: int, pivots: Floats, logarithmic: bool) -> None:
-    """Eliminate the first `own` states of a dense front, a panel at a time to stay in the cache."""
-    width, nothing = size + 1, -math.inf if logarithmic else 0.0
-    for panel in range(0, own, _PANEL):
-        end = min(panel + _PANEL, own)
-        for row in range(panel, size):
-            for state in range(panel, min(row, end)):
-                chance = front[row * width + state]
-                if chance != nothing:
-                    jumps = front[row * width + state + 1 : (row + 1) * width]
-                    onward = front[state * width + state + 1 : (state + 1) * width]
-                    _pass_on(jumps, chance, onward, logarithmic)
-            if row < end:
-                pivot = nothing
-                for cell in range(row * width + row + 1, (row + 1) * width):
-                    pivot = _plus(pivot, front[cell], logarithmic)
-                for cell in range(row * width + row + 1, (row + 1) * width):
-                    front[cell] = _over(front[cell], pivot, logarithmic)
-                pivots[row] = pivot
+def _assemble(chain: _Chain, plan: Plan, work: _Workspace, block: int, border: Unsigned) -> None:
+    """Fill the front with the block's exits, and with its jumps that no earlier block has taken."""
+    start, own = plan.starts[block], plan.starts[block + 1] - plan.starts[block]
+    front, rows, width = work.front, work.rows, own + len(border) + 1
+    for cell in range((width - 1) * width):
+        front[cell] = _nothing(chain.logarithmic)
+    for row in range(own):
+        rows[start + row] = row
+    for row in range(len(border)):
+        rows[border[row]] = own + row
+    forward, backward = chain.forward, chain.backward
+    for row in range(own):
+        state = plan.order[start + row]
+        front[(row + 1) * width - 1] = chain.exits[state]
+        for entry in range(forward.pointers[state], forward.pointers[state + 1]):
+            target = plan.places[forward.columns[entry]]
+            if target >= start:
+                front[row * width + rows[target]] = forward.chances[entry]
+        for entry in range(backward.pointers[state], backward.pointers[state + 1]):
+            source = plan.places[backward.columns[entry]]
+            if source >= start + own:
+                front[rows[source] * width + row] = backward.chances[entry]
 
 
 @helper
-def _pass_on(jumps: Floats, chance: float, onward: Floats, logarithmic: bool) -> None:
-    if logarithmic:
-        for column in range(len(jumps)):
-            jumps[column] = _plus(jumps[column], chance + onward[column], logarithmic)
-    else:
-        for column in range(len(jumps)):
-            jumps[column] += chance * onward[column]
+def _take_in(
+    work: _Workspace, size: int, border: Unsigned, update: Floats, logarithmic: bool
+) -> None:
+    """Add to the front what a child block has passed on between the states of its border."""
+    for source in range(len(border)):
+        jumps = work.front[work.rows[border[source]] * (size + 1) :]
+        passed = update[source * (len(border) + 1) :]
+        for target in range(len(border)):
+            column = work.rows[border[target]]
+            jumps[column] = _plus(jumps[column], passed[target], logarithmic)
+        jumps[size] = _plus(jumps[size], passed[len(border)], logarithmic)
+
+
+@helper
+def _eliminate(front: Floats, own: int, size: int, pivots: Floats, logarithmic: bool) -> None:
+    """Eliminate the first `own` states of a dense front."""
+    width = size + 1
+    for panel in range(0, own, _PANEL):
+        end = min(panel + _PANEL, own)
+        for row in range(panel, size):
+            jumps = front[row * width : (row + 1) * width]
+            for state in range(panel, min(row, end)):
+                if jumps[state] != _nothing(logarithmic):
+                    onward = front[state * width + state + 1 :]
+                    _pass_on(jumps[state], onward, jumps[state + 1 :], logarithmic)
+            if row < end:
+                pivots[row] = _normalise(jumps[row + 1 :], logarithmic)
+
+
+@fused
+def _pass_on(chance: float, onward: Floats, jumps: Floats, logarithmic: bool) -> None:
+    """Send the chance of a jump into an eliminated state on to where that state leads."""
+    for column in range(len(jumps)):
+        jumps[column] = _gained(jumps[column], chance, onward[column], logarithmic)
+
+
+@fused
+def _normalise(jumps: Floats, logarithmic: bool) -> float:
+    """Divide by the sum, and return it."""
+    total = _nothing(logarithmic)
+    for chance in jumps:
+        total = _plus(total, chance, logarithmic)
+    for column in range(len(jumps)):
+        jumps[column] = _over(jumps[column], total, logarithmic)
+    return total
+
+
+@helper
+def _keep(front: Floats, own: int, size: int, factors: _Factors, start: int) -> None:
+    for row in range(own):
+        outgoing, incoming = factors.outgoing[start:], factors.incoming[start:]
+        for column in range(size):
+            outgoing[column] = front[np.uint64(row * (size + 1) + column)]
+            incoming[column] = front[np.uint64(column * (size + 1) + row)]
+        start += size
 
 
 @lean
 def _substitute(
-    blocks: Blocks,
-    starts: Integers,
-    forward: Floats,
-    backward: Floats,
-    pivots: Floats,
-    vector: Floats,
-    left: bool,
-    logarithmic: bool,
+    plan: Plan, factors: _Factors, vector: Floats, left: bool, logarithmic: bool
 ) -> None:
     """Pass each entry on to the later states, and then collect from them in reverse."""
-    count = len(blocks.children)
+    starts, outgoing, incoming, pivots = factors
+    count = len(plan.children)
     for step in range(2 * count):
-        outward = step < count
-        block = step if outward else 2 * count - 1 - step
-        start, own = blocks.starts[block], blocks.starts[block + 1] - blocks.starts[block]
-        border = blocks.border_starts[block] - own
-        size = blocks.border_starts[block + 1] - border
+        passing = step < count
+        block = step if passing else 2 * count - 1 - step
+        start, own = plan.starts[block], plan.starts[block + 1] - plan.starts[block]
+        border = plan.borders[plan.border_starts[block] : plan.border_starts[block + 1]]
+        rows = (outgoing if passing == left else incoming)[starts[block] :]
         for turn in range(own):
-            row = turn if outward else own - 1 - turn
-            value, cells = vector[start + row], starts[block] + row * size
-            if outward and not left:
-                value = _over(value, pivots[start + row], logarithmic)
-            for column in range(row + 1, size):
-                other = start + column if column < own else blocks.borders[border + column]
-                if outward:
-                    passed = _times(value, forward[cells + column], logarithmic)
-                    vector[other] = _plus(vector[other], passed, logarithmic)
-                else:
-                    collected = _times(vector[other], backward[cells + column], logarithmic)
-                    value = _plus(value, collected, logarithmic)
-            if left and not outward:
-                value = _over(value, pivots[start + row], logarithmic)
-            vector[start + row] = value
+            row = turn if passing else own - 1 - turn
+            chances = rows[row * (own + len(border)) :]
+            near, far = chances[row + 1 : own], chances[own:]
+            place, later = start + row, vector[start + row + 1 : start + own]
+            if passing:
+                if not left:
+                    vector[place] = _over(vector[place], pivots[place], logarithmic)
+                value = vector[place]
+                _pass_on(value, near, later, logarithmic)
+                for column, other in enumerate(border):
+                    vector[other] = _gained(vector[other], value, far[column], logarithmic)
+            else:
+                value = vector[place]
+                for column, other in enumerate(border):
+                    value = _gained(value, vector[other], far[column], logarithmic)
+                for column in range(len(near)):
+                    value = _gained(value, later[column], near[column], logarithmic)
+                vector[place] = _over(value, pivots[place], logarithmic) if left else value

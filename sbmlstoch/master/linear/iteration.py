@@ -5,29 +5,27 @@ Each round solves for a relative correction, so that small entries converge like
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.native.kernels import kernel, lean
+from sbmlstoch.arguments import Floats
+from sbmlstoch.master.linear.dissection import Jumps, jumps_of
+from sbmlstoch.master.linear.logs import log
+from sbmlstoch.native.kernels import lean
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _ROUNDS, _STEPS_A_ROUND = 12, 600
+_BEST_REDUCTION, _LEAST_REDUCTION = 1e-7, 1e-2
+"""Of the residual, in one round."""
 _ROUND_OFF, _ROUGH = 1e-15, 0.01
 _NEGLIGIBLE = 1e-280
 
 
 class NotConverged(Exception):
     """The chain is too stiff or too metastable for an iteration."""
-
-
-class _Matrix(NamedTuple):
-    pointers: Integers
-    columns: Integers
-    chances: Floats
 
 
 class Iteration:
@@ -47,11 +45,10 @@ class Iteration:
         given = np.exp(logs - logs.max())
         if left:
             solution = self._left.solve(given, self._allowed_residual)
-            solution *= given.sum() / (solution @ self._exits)  # all that enters must leave
+            solution *= given.sum() / _dot(solution, self._exits)  # all that enters must leave
         else:
             solution = self._right.solve(given, lambda x: _ROUGH / self._lifetimes.max())
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.log(solution) + logs.max())
+        return np.asarray(log(solution) + logs.max())
 
     def _allowed_residual(self, visits: Floats) -> float:
         """A residual misplaces probability for as many jumps as the lifetimes of states differ."""
@@ -61,103 +58,119 @@ class Iteration:
 
 
 class _System:
-    """x = b + matrix x."""
+    """x = b + (L + U) x, with L below the diagonal and U above it."""
 
     def __init__(self, matrix: "csr_array", check: Callable[[], None]) -> None:
-        matrix.sort_indices()
-        self._matrix, self._check = matrix, check
-        self._arrays = _Matrix(
-            matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
-        )
-        self._pivots = _incomplete_pivots(self._arrays)
+        from scipy.sparse import tril, triu
+
+        self._lower, self._upper = tril(matrix, -1, "csr"), triu(matrix, 1, "csr")
+        self._pivots, self._check = np.ones(matrix.shape[0]), check
+        _find_pivots(jumps_of(self._lower.multiply(self._upper.T).tocsr()), self._pivots)
 
     def solve(self, given: Floats, allowed: Callable[[Floats], float]) -> Floats:
         """Iterate until each residual, relative to its entry, is what the solution `allowed`."""
         solution = self._swept(given, np.zeros_like(given))
         scale = np.full_like(given, solution.max())
         for _ in range(_ROUNDS):
-            residual = given + self._matrix @ solution - solution
+            residual = given + self._lower @ solution + self._upper @ solution - solution
             worst = np.max(np.abs(residual) / np.maximum(solution, _NEGLIGIBLE))
             if (goal := allowed(solution)) < _ROUND_OFF or not math.isfinite(worst):
                 break
             if worst <= goal:
                 return solution
-            reduction = min(max(0.1 * goal / worst, 1e-7), 1e-2)
-            solution = solution + scale * self._correction(residual / scale, scale, reduction)
+            reduction = min(max(0.1 * goal / worst, _BEST_REDUCTION), _LEAST_REDUCTION)
+            with np.errstate(all="ignore"):
+                solution = solution + scale * self._correction(residual / scale, scale, reduction)
             # What is left of a cancellation is noise; sweeps fill those entries from the others.
             solution = self._swept(given, np.where(solution > 1e-6 * scale, solution, 0.0))
             scale = np.maximum(solution, _NEGLIGIBLE)
         raise NotConverged
 
     def _correction(self, residual: Floats, scale: Floats, reduction: float) -> Floats:
-        from scipy.sparse.linalg import LinearOperator, bicgstab
+        """The correction for a residual, both in units of `scale`.
+
+        With the rows divided by the pivots, the system is (I - L) + (I - U) + a diagonal. So its
+        product between the inverses of those two triangles takes only one pass over each.
+        """
+        lower, upper = (self._rescaled(part, scale) for part in (self._lower, self._upper))
+        diagonal, size = 1 / self._pivots - 2, np.abs(residual).max()
 
         def product(vector: Floats) -> Floats:
             self._check()
-            return np.asarray(vector - self._matrix @ (scale * vector) / scale)
+            halfway = _carried(upper, vector.copy(), upward=True)
+            return halfway + _carried(lower, vector + diagonal * halfway, upward=False)
 
-        def precondition(vector: Floats) -> Floats:
-            _incomplete_solve(self._arrays, self._pivots, solved := scale * vector)
-            return solved / scale
+        given = _carried(lower, residual / size / self._pivots, upward=False)
+        return np.asarray(size * _carried(upper, _bicgstab(product, given, reduction), upward=True))
 
-        operator, inverse = (
-            LinearOperator(self._matrix.shape, action, dtype=float)
-            for action in (product, precondition)
+    def _rescaled(self, triangle: "csr_array", scale: Floats) -> Jumps:
+        divisors = np.repeat(scale * self._pivots, np.diff(triangle.indptr))
+        return jumps_of(triangle)._replace(
+            chances=triangle.data * scale[triangle.indices] / divisors
         )
-        size = np.abs(residual).max()
-        with np.errstate(all="ignore"):
-            correction, _ = bicgstab(
-                operator, residual / size, rtol=reduction, maxiter=_STEPS_A_ROUND, M=inverse
-            )
-        return np.asarray(size * correction)
 
     def _swept(self, given: Floats, solution: Floats) -> Floats:
         """Gauss-Seidel sweeps, which only add, until they reach no further entry."""
-        reached = -1
+        lower, upper, reached = jumps_of(self._lower), jumps_of(self._upper), -1
         while reached < (reached := int(np.count_nonzero(solution))):
             self._check()
-            _sweep(self._arrays, given, solution)
+            solution = _carried(lower, given + self._upper @ solution, upward=False)
+            solution = _carried(upper, given + self._lower @ solution, upward=True)
         return solution
 
 
-@kernel
-def _incomplete_pivots(matrix: _Matrix) -> Floats:
-    """D in (D - L) D^-1 (D - U), so that this product has the diagonal of I - L - U."""
-    pointers, columns, chances = matrix
-    pivots = np.ones(len(pointers) - 1)
+def _bicgstab(product: Callable[[Floats], Floats], given: Floats, reduction: float) -> Floats:
+    """x with product(x) = given, or as near as it gets before it breaks down.
+
+    SciPy's version calls BLAS, whose threads make it several times slower when the cores are busy.
+    """
+    solution, residual, direction = np.zeros_like(given), given.copy(), given.copy()
+    overlap = _dot(given, given)
+    enough = reduction**2 * overlap
+    for _ in range(_STEPS_A_ROUND):
+        image = product(direction)
+        if not np.isfinite(step := overlap / _dot(given, image)):
+            break
+        solution += step * direction
+        residual -= step * image
+        if not _dot(residual, residual) > enough:
+            break
+        smoothed = product(residual)
+        weight = _dot(smoothed, residual) / _dot(smoothed, smoothed)
+        solution += weight * residual
+        residual -= weight * smoothed
+        earlier, overlap = overlap, _dot(given, residual)
+        direction -= weight * image
+        direction *= overlap / earlier * step / weight
+        direction += residual
+    return solution
+
+
+def _dot(first: Floats, second: Floats) -> np.float64:
+    return np.float64(np.einsum("i,i", first, second))
+
+
+def _carried(triangle: Jumps, vector: Floats, *, upward: bool) -> Floats:
+    """Multiply a vector in place by the inverse of I - triangle, and return it."""
+    _carry(triangle, vector, upward)
+    return vector
+
+
+@lean
+def _carry(triangle: Jumps, vector: Floats, upward: bool) -> None:
+    pointers, columns, chances = triangle
+    for turn in range(len(vector)):
+        row = np.uint64(len(vector) - 1 - turn if upward else turn)
+        total = vector[row]
+        for entry in range(pointers[row], pointers[row + np.uint64(1)]):
+            total += chances[entry] * vector[columns[entry]]
+        vector[row] = total
+
+
+@lean
+def _find_pivots(round_trips: Jumps, pivots: Floats) -> None:
+    """D such that (D - L) D^-1 (D - U) has ones on its diagonal, as I - L - U has."""
+    pointers, columns, chances = round_trips
     for row in range(len(pivots)):
         for entry in range(pointers[row], pointers[row + 1]):
-            earlier = columns[entry]
-            if earlier < row:
-                for back in range(pointers[earlier], pointers[earlier + 1]):
-                    if columns[back] == row:
-                        pivots[row] -= chances[entry] * chances[back] / pivots[earlier]
-    return pivots
-
-
-@lean
-def _incomplete_solve(matrix: _Matrix, pivots: Floats, vector: Floats) -> None:
-    pointers, columns, chances = matrix
-    for row in range(len(vector)):
-        total, entry = vector[row], pointers[row]
-        while entry < pointers[row + 1] and columns[entry] < row:
-            total += chances[entry] * vector[columns[entry]]
-            entry += 1
-        vector[row] = total / pivots[row]
-    for row in range(len(vector) - 1, -1, -1):
-        total, entry = 0.0, pointers[row + 1] - 1
-        while entry >= pointers[row] and columns[entry] > row:
-            total += chances[entry] * vector[columns[entry]]
-            entry -= 1
-        vector[row] += total / pivots[row]
-
-
-@lean
-def _sweep(matrix: _Matrix, given: Floats, solution: Floats) -> None:
-    pointers, columns, chances = matrix
-    for step in range(2 * len(solution)):
-        row = min(step, 2 * len(solution) - 1 - step)
-        total = given[row]
-        for entry in range(pointers[row], pointers[row + 1]):
-            total += chances[entry] * solution[columns[entry]]
-        solution[row] = total
+            pivots[row] -= chances[entry] / pivots[columns[entry]]

@@ -13,7 +13,7 @@ import numpy as np
 from sbmlstoch.arguments import Floats
 from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.linear.dissection import dissect
-from sbmlstoch.master.linear.elimination import Elimination, bytes_of, work_of
+from sbmlstoch.master.linear.elimination import Elimination
 from sbmlstoch.master.linear.iteration import Iteration, NotConverged
 from sbmlstoch.master.linear.logs import log
 
@@ -44,13 +44,11 @@ class Occupation:
         self._jumps = rates.copy()
         self._jumps.data /= np.repeat(totals, np.diff(rates.indptr))
         self._exits, self._log_totals, self._limits = exits / totals, log(totals), limits
-        self._plan = dissect(self._jumps, int(min(limits.memory / 32, 2**62)))
-        self._bytes = bytes_of(self._plan[1]) if self._plan else math.inf
-        work = work_of(self._plan[1]).sum() if self._plan else math.inf
-        cheap = work <= max(_ALWAYS_DIRECT, _DIRECT_WORK_PER_JUMP * rates.nnz)
+        self._plan = dissect(self._jumps, limits.room)
+        most_work = max(_ALWAYS_DIRECT, _DIRECT_WORK_PER_JUMP * rates.nnz)
         self._solver: Elimination | Iteration
         try:
-            if logarithmic or (cheap and limits.fits(self._bytes)):
+            if logarithmic or (self._plan and self._plan.work.sum() <= most_work):
                 self._solver = self._eliminated(logarithmic)
             else:
                 self._solver = Iteration(self._jumps, self._exits, accuracy, limits.check_time)
@@ -82,15 +80,15 @@ class Occupation:
             return self._solver.solve(logs, left=left)
 
     def _eliminated(self, logarithmic: bool) -> Elimination:
-        self._limits.check_memory(self._bytes)
-        assert self._plan
-        system = self._jumps, self._exits, *self._plan
+        if self._plan is None:
+            raise self._limits.memory_error()
+        system = self._jumps, self._exits, self._plan, self._limits.check_time
         if not logarithmic:
-            solver = Elimination(*system, False, self._limits.check_time)
+            solver = Elimination(*system)
             if (solver.solve(np.zeros(len(self._exits)), left=False) < _LONGEST_LINEAR_STAY).all():
                 return solver
             del solver
-        return Elimination(*system, True, self._limits.check_time)
+        return Elimination(*system, logarithmic=True)
 
 
 def accuracy_for(tol: float) -> float:

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.linear.dissection import Blocks, dissect
-from sbmlstoch.master.linear.elimination import Elimination, bytes_of, work_of
+from sbmlstoch.arguments import Floats
+from sbmlstoch.master.linear.dissection import Plan, dissect
+from sbmlstoch.master.linear.elimination import Elimination
 from sbmlstoch.master.states.space import StateSpace
 
 BASIS_OF_GMRES = 40
@@ -16,6 +16,9 @@ _FAST = 30.0
 _WORK_OF_ITERATING = 20_000
 """For each jump, of all the solves of a window."""
 _WORK_OF_ORDERING = 1000
+"""For each jump."""
+_WORK_OF_COPYING = 50
+"""For each state, in one solve."""
 
 
 class TooLong(Exception):
@@ -39,19 +42,17 @@ class Resolvent:
 
         fast = np.ones(len(rates), np.bool_)
         plan = self._plan(fast)
-        if plan is None or work_of(plan[2]).sum() > _WORK_OF_ITERATING * len(rates):
+        if plan is None or plan.work.sum() > _WORK_OF_ITERATING * len(rates):
             means = np.bincount(channels, rates) / np.maximum(np.bincount(channels), 1)
             fast = (shift * means > _FAST)[channels]
             plan = plan if fast.all() else self._plan(fast)
         if plan is None:
             raise TooLong
-        jumps, order, blocks = plan
-        self._limits.check_memory(space.bytes_held + bytes_of(blocks))
         self._slow = self._matrix(~fast)
         exits = (1 + shift * outflow) / self._diagonal + self._slow.sum(axis=1)
-        self._factors = Elimination(jumps, exits, order, blocks, False, self._limits.check_time)
-        self.work += work_of(blocks).sum()
-        self._work_of_solving = bytes_of(blocks) / 4 + 50 * len(space)
+        self._factors = Elimination(self._matrix(fast), exits, plan, self._limits.check_time)
+        self.work += plan.work.sum()
+        self._work_of_solving = plan.bytes_needed / 4 + _WORK_OF_COPYING * len(space)
         self.error = accuracy if self._slow.nnz else 0.0
         """The relative error of a solution."""
 
@@ -77,9 +78,7 @@ class Resolvent:
         places, size = (self._sources[chosen], self._targets[chosen]), len(self._space)
         return csr_array((self._chances[chosen], places), shape=(size, size))
 
-    def _plan(self, chosen: NDArray[np.bool_]) -> tuple[csr_array, Integers, Blocks] | None:
-        """These jumps and an order in which to eliminate them, if their factors fit."""
+    def _plan(self, chosen: NDArray[np.bool_]) -> Plan | None:
+        """How to eliminate these jumps, if their factors fit."""
         self._limits.check_time()
-        jumps, room = self._matrix(chosen), self._limits.room - self._space.bytes_held
-        dissection = dissect(jumps, int(min(room, 1e15) / 32))
-        return (jumps, *dissection) if dissection and bytes_of(dissection[1]) < room else None
+        return dissect(self._matrix(chosen), self._space.room)

@@ -13,6 +13,7 @@ from sbmlstoch.errors import listing
 from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.linear.occupation import Occupation
 from sbmlstoch.master.states.space import StateSpace
+from sbmlstoch.master.states.table import neighbourly_order
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -51,7 +52,7 @@ class Snapshot:
 
     def by_counts(self, indices: Integers) -> Integers:
         """The states in the order that suits an incomplete factorisation."""
-        return indices[np.lexsort(self.states[indices].T)] if self.states[indices].size else indices
+        return neighbourly_order(self.states, indices, range(self.states.shape[1]))
 
     def reachable(self, index: int) -> Integers:
         from scipy.sparse.csgraph import breadth_first_order

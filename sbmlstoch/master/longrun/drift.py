@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.limits import Limits
-from sbmlstoch.master.longrun.structure import touched_by_events
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.states.table import in_each_state
 from sbmlstoch.model.expression import Symbol, apply, product
@@ -44,7 +43,7 @@ class Drift:
             for c in chain.channels
         ]
         self._program = compile_all(tuple(rates), chain.layout)
-        self._free = ~touched_by_events(chain)
+        self._free = ~chain.events.touched
 
     def destination(self, state: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Where a state drifts, and the counts that diverge with no event to stop them."""

@@ -7,12 +7,13 @@ import numpy as np
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.linear.logs import log, log_total, log_totals
 from sbmlstoch.master.linear.occupation import Occupation
-from sbmlstoch.master.longrun.classes import Snapshot
+from sbmlstoch.master.longrun.classes import Mask, Snapshot
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import log_outflows, widen
 
 _ANY_ROOT_WILL_DO, _DECAY = 300, 1e-5
 _SAFETY = 4
+_LOG_OF_UNDERFLOW = math.log(1e-250)
 _LOST_FROM_A_MODE = 0.1
 """The share of the paths from the anchors to the root that may leave the set."""
 
@@ -78,7 +79,7 @@ class TruncatedLaw:
             widen(explorer, snapshot, self.logs, log_excess)
         # A mode that is cut too close loses its probability at once, and so seems to hold none.
         start = np.isin(self._others, survey.anchors)
-        if self._occupation is None or not start.any():
+        if self._occupation is None or self._holds_its_modes(self._occupation, start):
             return leaky
         times = np.full(len(self.logs), -math.inf)
         times[self._others] = self._occupation.times(log(start))
@@ -99,6 +100,17 @@ class TruncatedLaw:
         kinds = np.sign(ends - snapshot.states[sources])[order]
         likeliest = order[np.unique(kinds, axis=0, return_index=True)[1]]
         return survey.look_past(ends[likeliest], self.root)
+
+    def _holds_its_modes(self, occupation: Occupation, anchors: Mask) -> bool:
+        """Whether few paths from the anchors can leave the set, by a bound that needs no solve.
+
+        A cycle from the root meets an anchor with a chance of at least its time there over the
+        anchor's lifetime, and what is lost from there is part of the whole outflow.
+        """
+        shares = occupation.lifetimes[anchors] - self.logs[self._others[anchors]]
+        outflow = max(log_total(log_outflows(self._snapshot, self.logs)), _LOG_OF_UNDERFLOW)
+        finite = np.isfinite(shares).all()
+        return bool(finite and outflow + log_total(shares) < math.log(_LOST_FROM_A_MODE))
 
     def _log_memory(self) -> float:
         """How much the time to reach the root depends on the start, with one step at the least."""

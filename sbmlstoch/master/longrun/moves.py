@@ -1,18 +1,23 @@
 """Kernels that move through the states without recording jumps: at random, or best first."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.states.chain import Rules
+from sbmlstoch.master.states.rules import Rules, add_jump, channel_count, enter, triggers_event
 from sbmlstoch.master.states.table import ABSENT, Table, insert, locate
 from sbmlstoch.native.calls import compute_all
-from sbmlstoch.native.kernels import helper, lean
+from sbmlstoch.native.kernels import fused, helper, lean
 
 # Why a kernel came back.
 ARRIVED, STUCK, PAUSED, DETOUR = range(4)
-# The places of `Search.tally`.
-WAITING, TAKEN, BEST, BEST_AT = range(4)
+
+WALKED = np.dtype([("steps", int), ("time", float)])
+"""The jumps of a walk so far, and the time that they are expected to take."""
+SEARCHED = np.dtype([("waiting", int), ("taken", int), ("best", int), ("since", int)])
+"""The states on the heap and in `Search.taken`; the cheapest yet, and how many came after it."""
 
 
 class Detours(NamedTuple):
@@ -26,7 +31,18 @@ class Detours(NamedTuple):
     wanted: Floats
     """After DETOUR, the key that was missing."""
     landing: Floats
-    """Room for the end of any jump."""
+    """The end of the last jump of any kind."""
+
+
+class Trail(NamedTuple):
+    """A walk up to the end of its current leg."""
+
+    path: Floats
+    draws: Floats
+    """A uniform random number for each step."""
+    drift: Floats
+    """The expected change of each variable on this leg."""
+    walked: Any
 
 
 class Costs(NamedTuple):
@@ -36,14 +52,29 @@ class Costs(NamedTuple):
     offsets: Floats
     slopes: Floats
     metric: Floats
-    address: int
+    address: int = 0
     """Of code that gives the cost in its place, or 0."""
+
+
+class Stops(NamedTuple):
+    """When a best-first search ends."""
+
+    most: int
+    """It has PAUSED when so many states are taken."""
+    floor: float = -math.inf
+    ceiling: float = math.inf
+    """It has ARRIVED at a cost down to the floor, or above the ceiling."""
+    patience: float = math.inf
+    """It is STUCK after so many states that were no better than the best."""
 
 
 class Search(NamedTuple):
     """The states that a best-first search has seen. The first ones are its origins."""
 
     seen: Table
+    avoided: Table
+    """States that it does not enter."""
+    tally: Any
     costs: Floats
     parents: Integers
     origins: Integers
@@ -51,129 +82,133 @@ class Search(NamedTuple):
     places: Integers
     """Where each state is in the heap, or `ABSENT`."""
     taken: Integers
-    """The valid states that were taken from the heap, and were not known before."""
-    tally: Integers
+    """The valid states that were taken from the heap."""
 
 
 @lean
-def walk(
-    rules: Rules,
-    detours: Detours,
-    homes: Table,
-    path: Floats,
-    step: int,
-    draws: Floats,
-    sums: Floats,
-) -> tuple[int, int]:
-    """Continue the jump chain in `path` from `step`, until it is home or no jump is valid.
-
-    `sums` gains the expected change of each variable and, in its last place, the expected time.
-    """
-    count, state = len(rules.starts) - 1, detours.landing
+def walk(rules: Rules, detours: Detours, homes: Table, trail: Trail) -> int:
+    """Continue the jump chain until it is home or at a halt, or STUCK before an invalid state."""
+    path, walked = trail.path, trail.walked
     while True:
-        total = _rates_in(rules, path[step])
+        total = enter(rules, path[walked.steps])
         if not total < math.inf:
-            return STUCK, step - 1
-        if total == 0 or locate(homes, path[step])[0] != ABSENT:
-            return ARRIVED, step
-        if step + 1 == len(path):
-            return PAUSED, step
-        chosen, left = 0, draws[step] * total
-        for channel in range(count):
+            walked.steps -= 1
+            return STUCK
+        if total == 0 or locate(homes, path[walked.steps])[0] != ABSENT:
+            return ARRIVED
+        if walked.steps + 1 == len(path):
+            return PAUSED
+        chosen, left = 0, trail.draws[walked.steps] * total
+        for channel in range(channel_count(rules)):
             if left >= 0 and rules.here[channel] > 0:
                 chosen, left = channel, left - rules.here[channel]
-        if not _jump(rules, detours, chosen, state):
-            return DETOUR, step
-        for channel in range(count):
-            for entry in range(rules.starts[channel], rules.starts[channel + 1]):
-                sums[rules.columns[entry]] += rules.steps[entry] * rules.here[channel] / total
-        sums[-1] += 1 / total
-        step += 1
-        _copy(state, path[step])
+        if not _land(rules, detours, chosen):
+            return DETOUR
+        for channel in range(channel_count(rules)):
+            add_jump(rules, channel, rules.here[channel] / total, trail.drift)
+        walked.time += 1 / total
+        walked.steps += 1
+        _copy(detours.landing, path[walked.steps])
 
 
 @lean
-def best_first(
-    rules: Rules,
-    detours: Detours,
-    search: Search,
-    costs: Costs,
-    known: Table,
-    most: int,
-    ceiling: float,
-    floor: float,
-    patience: int,
-) -> int:
+def best_first(rules: Rules, detours: Detours, search: Search, costs: Costs, stops: Stops) -> int:
     """Take the cheapest state and list its neighbours, again and again.
 
-    It has ARRIVED at a cost down to `floor` or above `ceiling`. It is STUCK when nothing is left,
-    or after `patience` states that were no better than the best. It has PAUSED when `most` are
-    taken, or when it needs room.
+    Besides its `stops`, it is STUCK when nothing is left, and has PAUSED when it needs room.
     """
-    seen, tally, count = search.seen, search.tally, len(rules.starts) - 1
-    state = detours.landing
-    while tally[WAITING] and tally[TAKEN] - tally[BEST_AT] < patience:
-        if tally[TAKEN] >= most or seen.size[0] + count > len(seen.rows):
+    seen, tally, count = search.seen, search.tally, channel_count(rules)
+    while tally.waiting and tally.since < stops.patience:
+        if tally.taken >= stops.most or seen.size[0] + count > len(seen.rows):
             return PAUSED
         node = search.heap[0]
-        if search.costs[node] > ceiling:
+        if search.costs[node] > stops.ceiling:
             return ARRIVED
-        valid = _rates_in(rules, seen.rows[node]) < math.inf
-        for channel in range(count):
-            if valid and rules.here[channel] > 0 and not _jump(rules, detours, channel, state):
-                return DETOUR
-        _pop(search)
-        if not valid:
+        if not enter(rules, seen.rows[node]) < math.inf:
+            _pop(search)
             continue
         for channel in range(count):
+            detoured = triggers_event(rules, channel) and rules.here[channel] > 0
+            if detoured and not _land(rules, detours, channel):
+                return DETOUR
+        _pop(search)
+        for channel in range(count):
             if rules.here[channel] > 0:
-                _jump(rules, detours, channel, state)
-                _offer(search, state, _cost(rules, costs, state, search.origins[node]), node)
-                _copy(seen.rows[node], rules.values)
-        if locate(known, seen.rows[node])[0] == ABSENT:
-            search.taken[tally[TAKEN]] = node
-            tally[TAKEN] += 1
-        if search.costs[node] < search.costs[tally[BEST]]:
-            tally[BEST], tally[BEST_AT] = node, tally[TAKEN]
-        if search.costs[node] <= floor:
+                _land(rules, detours, channel)
+                _offer(rules, search, costs, detours.landing, node)
+        search.taken[tally.taken] = node
+        tally.taken += 1
+        tally.since += 1
+        if search.costs[node] < search.costs[tally.best]:
+            tally.best, tally.since = node, 0
+        if search.costs[node] <= stops.floor:
             return ARRIVED
     return STUCK
 
 
-@helper
-def _rates_in(rules: Rules, state: Floats) -> float:
-    """Compute the rates in a state. Their sum is not finite if any of them is invalid."""
-    _copy(state, rules.values)
-    compute_all(rules.address, rules.time, rules.values, rules.here)
-    total = 0.0
-    for channel in range(len(rules.starts) - 1):
-        total += rules.here[channel] if rules.here[channel] >= 0 else math.inf
-    return total
+@lean
+def chase(pointers: Integers, first: int, visited: Integers) -> int:
+    """List the indices from `first` on until one points out of range, and count them."""
+    count = 0
+    while 0 <= first < len(pointers):
+        visited[count], first = first, pointers[first]
+        count += 1
+    return count
 
 
-@helper
-def _jump(rules: Rules, detours: Detours, channel: int, end: Floats) -> bool:
-    """Where a channel leads from the state of `_rates_in`. False if a detour is missing."""
-    count = len(rules.starts) - 1
-    if len(rules.here) > count and rules.here[count + channel]:
-        for column in range(len(end)):
-            detours.wanted[column] = rules.values[column] * detours.touched[column]
-        detours.wanted[-1] = channel
-        index = locate(detours.keys, detours.wanted)[0]
-        if index == ABSENT:
-            return False
-        for column in range(len(end)):
-            untouched = rules.values[column] - detours.wanted[column]
-            end[column] = detours.ends[index, column] + untouched
-        return True
-    _copy(rules.values, end)
-    for entry in range(rules.starts[channel], rules.starts[channel + 1]):
-        end[rules.columns[entry]] += rules.steps[entry]
+@fused
+def _land(rules: Rules, detours: Detours, channel: int) -> bool:
+    """Put the end of a jump from the current state into `landing`. False if a detour is missing."""
+    _copy(rules.values, detours.landing)
+    if triggers_event(rules, channel):
+        return _take_detour(detours, channel)
+    add_jump(rules, channel, 1.0, detours.landing)
     return True
 
 
 @helper
+def _take_detour(detours: Detours, channel: int) -> bool:
+    state, key = detours.landing, detours.wanted
+    for column in range(len(state)):
+        key[column] = state[column] * detours.touched[column]
+    key[-1] = channel
+    index = locate(detours.keys, key)[0]
+    if index == ABSENT:
+        return False
+    for column in range(len(state)):
+        state[column] = detours.ends[index, column] + (state[column] - key[column])
+    return True
+
+
+@fused
+def _offer(rules: Rules, search: Search, costs: Costs, state: Floats, parent: int) -> None:
+    """Put a state on the heap, or move it up if it is waiting there at a higher cost."""
+    node, slot, code = locate(search.seen, state)
+    is_new = node == ABSENT
+    if is_new:
+        if locate(search.avoided, state)[0] != ABSENT:
+            return
+        node = insert(search.seen, state, slot, code)
+        search.places[node] = search.tally.waiting
+        search.tally.waiting += 1
+    place = search.places[node]
+    if place == ABSENT:
+        return
+    cost = _cost(rules, costs, state, search.origins[parent])
+    if costs.address:
+        _copy(search.seen.rows[parent], rules.values)
+    if is_new or cost < search.costs[node]:
+        search.costs[node], search.parents[node] = cost, parent
+        search.origins[node] = search.origins[parent]
+        while place and _precedes(search.costs, node, search.heap[(place - 1) // 2]):
+            _put(search, search.heap[(place - 1) // 2], place)
+            place = (place - 1) // 2
+        _put(search, node, place)
+
+
+@fused
 def _cost(rules: Rules, costs: Costs, state: Floats, origin: int) -> float:
+    """Where there is code for the cost, the state becomes the current one."""
     if costs.address:
         _copy(state, rules.values)
         compute_all(costs.address, rules.time, rules.values, rules.there)
@@ -187,46 +222,10 @@ def _cost(rules: Rules, costs: Costs, state: Floats, origin: int) -> float:
     return float(costs.offsets[origin] + costs.slopes[origin] * math.sqrt(squares))
 
 
-@helper
-def _precedes(costs: Floats, first: int, second: int) -> bool:
-    """Ties go to the older state, so that a plateau is searched breadth first."""
-    return costs[first] < costs[second] or (costs[first] == costs[second] and first < second)
-
-
-@helper
-def _offer(search: Search, state: Floats, cost: float, parent: int) -> None:
-    """Put a state on the heap, or move it up if it is waiting there at a higher cost."""
-    node, slot, code = locate(search.seen, state)
-    if node == ABSENT:
-        node, place = insert(search.seen, state, slot, code), search.tally[WAITING]
-        search.tally[WAITING] += 1
-    elif search.places[node] != ABSENT and cost < search.costs[node]:
-        place = search.places[node]
-    else:
-        return
-    search.costs[node], search.parents[node] = cost, parent
-    search.origins[node] = search.origins[parent]
-    while place and _precedes(search.costs, node, search.heap[(place - 1) // 2]):
-        _put(search, search.heap[(place - 1) // 2], place)
-        place = (place - 1) // 2
-    _put(search, node, place)
-
-
-@helper
-def _put(search: Search, node: int, place: int) -> None:
-    search.heap[place], search.places[node] = node, place
-
-
-@helper
-def _copy(source: Floats, target: Floats) -> None:
-    for column in range(min(len(source), len(target))):
-        target[column] = source[column]
-
-
-@helper
+@fused
 def _pop(search: Search) -> None:
-    search.tally[WAITING] -= 1
-    heap, size, place = search.heap, search.tally[WAITING], 0
+    search.tally.waiting -= 1
+    heap, size, place = search.heap, search.tally.waiting, 0
     first, node = heap[0], heap[size]
     while 2 * place + 1 < size:
         child = 2 * place + 1
@@ -238,3 +237,20 @@ def _pop(search: Search) -> None:
         place = child
     _put(search, node, place)
     search.places[first] = ABSENT
+
+
+@fused
+def _precedes(costs: Floats, first: int, second: int) -> bool:
+    """Ties go to the older state, so that a plateau is searched breadth first."""
+    return costs[first] < costs[second] or (costs[first] == costs[second] and first < second)
+
+
+@fused
+def _put(search: Search, node: int, place: int) -> None:
+    search.heap[place], search.places[node] = node, place
+
+
+@fused
+def _copy(source: Floats, target: Floats) -> None:
+    for column in range(min(len(source), len(target))):
+        target[column] = source[column]

@@ -11,6 +11,7 @@ from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.model.expression import symbols_in
 
 _PLENTY = 7.0
+"""A count at which any reaction has its reactants."""
 
 
 def time_dependence(chain: Chain) -> str:
@@ -26,14 +27,6 @@ def time_dependence(chain: Chain) -> str:
     return f"time enters {'events' if len(late) > 1 else 'event'} {listing(late)}"
 
 
-def touched_by_events(chain: Chain) -> Mask:
-    """The variables that events read or set."""
-    events = chain.process.events
-    touched = {update.variable for event in events for update in event.updates}
-    touched.update(symbols_in(*(part for event in events for part in event.expressions())))
-    return np.array([id in touched for id in chain.variables], bool)
-
-
 def is_bounded(chain: Chain) -> bool:
     """Whether no jump raises some positive weighting of the counts, so that they stay finite."""
     from scipy.optimize import linprog
@@ -42,11 +35,6 @@ def is_bounded(chain: Chain) -> bool:
         return True
     costs, limits = np.zeros(len(chain.variables)), np.zeros(len(chain.jumps))
     return bool(linprog(costs, chain.jumps, limits, bounds=(1, None)).success)
-
-
-def valid_states(chain: Chain, states: Floats) -> Mask:
-    rates = chain.rates(states)
-    return np.asarray((rates >= 0).all(axis=1) & np.isfinite(rates.sum(axis=1)))
 
 
 def siphons(chain: Chain, state: Floats) -> Iterator[Mask]:
@@ -70,10 +58,8 @@ def siphons(chain: Chain, state: Floats) -> Iterator[Mask]:
 
 
 def _largest_siphon(chain: Chain, state: Floats, within: Mask) -> Mask:
-    plentiful = state.copy()
-    plentiful[: len(chain.process.species)] = np.maximum(state, _PLENTY)[
-        : len(chain.process.species)
-    ]
+    plentiful, counts = state.copy(), slice(len(chain.process.species))
+    plentiful[counts] = np.maximum(state[counts], _PLENTY)
     while within.any():
         firing = chain.rates(np.where(within, 0.0, plentiful)[None])[0] != 0
         made = within & (chain.jumps[firing] > 0).any(axis=0)

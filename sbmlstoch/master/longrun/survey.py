@@ -8,6 +8,7 @@ states, whose graph then tells which of these places lead to which.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from itertools import compress
 
@@ -25,8 +26,8 @@ from sbmlstoch.master.longrun.classes import (
     state_text,
 )
 from sbmlstoch.master.longrun.drift import Drift
-from sbmlstoch.master.longrun.explorer import LEGS, Explorer, Walk
-from sbmlstoch.master.longrun.structure import is_bounded, siphons, valid_states
+from sbmlstoch.master.longrun.explorer import LEGS, Explorer, Walk, without_loops
+from sbmlstoch.master.longrun.structure import is_bounded, siphons
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.master.states.table import StateTable
@@ -99,7 +100,7 @@ class Survey:
             if not len(walk.path):
                 return
             if walk.ended:
-                self.space.add(_without_loops(walk.path))
+                self.space.add(without_loops(walk.path))
                 self.slowest_return = max(self.slowest_return, walk.time)
                 return
             if shortcuts == _MOST_SHORTCUTS:
@@ -107,7 +108,7 @@ class Survey:
             destination, diverging = self._drift.destination(walk.path[-1])
             if not (diverging.any() or _is_moving(walk)):
                 break
-            index = int(self.space.add(_without_loops(walk.path))[-1])
+            index = int(self.space.add(without_loops(walk.path))[-1])
             if not diverging.any():
                 index = self._go(index, destination)
             elif self._goal is not None and self._nears_goal(walk.path[-1], destination):
@@ -138,19 +139,20 @@ class Survey:
         for alone in np.eye(len(state), dtype=bool):
             for extreme in (state + reach, np.maximum(state - reach, 0)):
                 self.follow(self._go(index, np.where(alone, extreme, state), alone))
-        reachable = self.space.states[Snapshot(self.space).reachable(index)]
-        live = np.asarray((self.chain.rates(reachable) > 0).any(axis=0))
+        reachable = Snapshot(self.space).reachable(index)
+        live = np.asarray((self.chain.rates(self.space.states[reachable]) > 0).any(axis=0))
         outlook = self._drift.outlook(state, live)
         self.confined &= outlook.confined
         for place in (*outlook.rests, *outlook.escapes[:1]):
             self.follow(self._go(index, place))
         self._try_return(index, known)
-        self._go(index, self.space.states[0].copy())
+        if 0 not in reachable:
+            self._go(index, self.space.states[0].copy())
 
     def look_past(self, states: Floats, index: int | None = None) -> bool:
         """Follow states just outside the class of `index`. True if that shows anything new."""
         known = len(self.anchors), len(self.runaways)
-        for outside in self.space.add(states[valid_states(self.chain, states)]):
+        for outside in self.space.add(states[self.chain.is_valid(states)]):
             self.follow(int(outside))
         if index is not None:
             self._try_return(index, known[0])
@@ -179,7 +181,7 @@ class Survey:
         favourite = np.bincount(numbers[len(path) // 2 :]).argmax()
         first, last = np.flatnonzero(numbers == favourite)[[0, -1]]
         home = visited.states[np.unique(numbers[first : last + 1])]
-        self.anchors.append(int(self.space.add(_without_loops(path[: first + 1]))[-1]))
+        self.anchors.append(int(self.space.add(without_loops(path[: first + 1]))[-1]))
         self.roots.insert(0, self.anchors[-1])
         self.space.add(home)
         self._homes.add(home)
@@ -190,7 +192,7 @@ class Survey:
         trial = StateSpace(self.chain, self.space.states[[index]], self.space.limits)
         trial.set_overhead(BYTES_PER_STATE, BYTES_PER_JUMP)
         try:
-            trial.expand(layers=None, most=most)
+            trial.expand(layers=math.inf, most=most)
         except Error:  # too many states, or an invalid one that may be too unlikely to matter
             self.space.limits.check_time()
             return False
@@ -217,13 +219,3 @@ def _is_moving(walk: Walk) -> bool:
     """Whether some count moved the same way on every leg."""
     steps = np.diff(walk.path[:: (len(walk.path) - 1) // LEGS], axis=0)
     return bool(((steps > 0).all(axis=0) | (steps < 0).all(axis=0)).any())
-
-
-def _without_loops(path: Floats) -> Floats:
-    numbers = StateTable(path.shape[1]).add(path)
-    last_visits = np.zeros(numbers.max() + 1, np.int64)
-    np.maximum.at(last_visits, numbers, np.arange(len(path)))
-    onward, kept = (last_visits[numbers] + 1).tolist(), [0]
-    while onward[kept[-1]] < len(path):
-        kept.append(onward[kept[-1]])
-    return path[kept]

@@ -9,7 +9,6 @@ from sbmlstoch.master.linear.logs import log, log_total, log_totals
 from sbmlstoch.master.longrun.classes import Snapshot
 from sbmlstoch.master.longrun.explorer import Explorer
 from sbmlstoch.master.longrun.moves import Costs
-from sbmlstoch.master.longrun.structure import valid_states
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.states.table import StateTable
 
@@ -59,7 +58,7 @@ def widen(explorer: Explorer, snapshot: Snapshot, log_times: Floats, log_excess:
     offsets = -log_totals(log_excess, numbers, len(centres)) - math.log(_MARGIN * len(centres))
     slope_of_centre = np.empty(len(centres))
     slope_of_centre[numbers] = slopes
-    costs = Costs(centres.states, offsets, slope_of_centre, metric, 0)
+    costs = Costs(centres.states, offsets, slope_of_centre, metric)
     least, most = _LEAST_GROWTH * len(visited), _MOST_GROWTH * len(visited) + _FREE_STATES
     snapshot.space.add(explorer.flood(costs, math.ceil(least), int(most)))
 
@@ -74,6 +73,6 @@ def _whitening(states: Floats, weights: Floats) -> Floats:
 def _refuse_invalid(snapshot: Snapshot, ends: Floats, log_excess: Floats) -> None:
     """States with an invalid propensity stay outside, until too much flows to them."""
     chain = snapshot.space.chain
-    invalid = np.flatnonzero(~valid_states(chain, ends))
+    invalid = np.flatnonzero(~chain.is_valid(ends))
     if log_total(log_excess[invalid]) > min(log_total(log_excess), 0.0) - math.log(4):
         raise chain.propensity_error(ends[invalid[log_excess[invalid].argmax()]])

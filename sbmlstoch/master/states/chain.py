@@ -3,15 +3,16 @@
 import copy
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlstoch.arguments import Floats, Integers, checked_whole
+from sbmlstoch.arguments import Floats, checked_whole
 from sbmlstoch.errors import Error, listing, unknown
 from sbmlstoch.master.states.events import Events, Moment
 from sbmlstoch.master.states.randomness import Randomness
+from sbmlstoch.master.states.rules import Rules
 from sbmlstoch.master.states.table import in_each_state, merged
 from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import (
@@ -28,24 +29,6 @@ from sbmlstoch.native.programs import Program, compile_all
 from sbmlstoch.process.process import Channel, JumpProcess
 
 _LARGEST_QUICK_PROGRAM = 100
-
-
-class Rules(NamedTuple):
-    """What kernels see of a chain."""
-
-    address: int
-    """Of code for each channel's rate and then, if there are events on counts, whether its jump
-    triggers one."""
-    time: float
-    values: Floats
-    """The stored values, with a state in the first places."""
-    here: Floats
-    there: Floats
-    """Room for the code's results in a state, and in its neighbour."""
-    starts: Integers
-    """Where each channel's jump begins in `columns` and `steps`."""
-    columns: Integers
-    steps: Floats
 
 
 class Chain:
@@ -91,10 +74,8 @@ class Chain:
         """Whether the jumps and their rates stay as they are after time 0."""
         events = self.process.events
         expressions = [*self.propensities, *(part for e in events for part in e.expressions())]
-        waiting = np.isfinite(self.moment.queue[:, 0]).any() or any(
-            event.delay is not None for event in events if event not in self.randomness.count_events
-        )
-        return not (waiting or any(map(self.randomness.is_timed, expressions)))
+        delayed = any(e.delay is not None for e in events if e not in self.randomness.count_events)
+        return not (delayed or any(map(self.randomness.is_timed, expressions)))
 
     def start(self, given: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
         """The states and their probabilities after the events of time 0, which also set `moment`.
@@ -151,6 +132,11 @@ class Chain:
         """A row for each state with the propensity of each of `channels`, unchecked."""
         results = in_each_state(self.program, self.moment.time, self.moment.values, states)
         return results[:, : len(self.channels)]
+
+    def is_valid(self, states: Floats) -> NDArray[np.bool_]:
+        """Whether each state's propensities are finite and not negative."""
+        rates = self.rates(states)
+        return np.asarray((rates >= 0).all(axis=1) & np.isfinite(rates.sum(axis=1)))
 
     def holds(self, condition: Expression, states: Floats) -> NDArray[np.bool_]:
         truth = evaluator(self.named(states), self.moment.time)(condition)

@@ -7,7 +7,7 @@ import numpy as np
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.errors import listing
 from sbmlstoch.master.states.randomness import refusal
-from sbmlstoch.master.states.table import StateTable
+from sbmlstoch.master.states.table import kinds
 from sbmlstoch.model.expression import symbols_in
 from sbmlstoch.native import events as semantics
 from sbmlstoch.native.programs import compile_each
@@ -35,7 +35,9 @@ class Events:
         self._menu = compile_each(expressions, layout) if process.events else None
         updated = {update.variable for event in process.events for update in event.updates}
         touched = updated.union(symbols_in(*expressions))
-        self._columns = [place for place, id in enumerate(layout[:width]) if id in touched]
+        self.touched = np.array([id in touched for id in layout[:width]], bool)
+        """The variables of a state that events read or set."""
+        self._columns = np.flatnonzero(self.touched)
         self._first_truths, self.empty_queue = semantics.start(self._table)
 
     def settle(
@@ -50,9 +52,7 @@ class Events:
             return now, states
         earlier, sources = before or (None, states)
         keys = np.hstack([sources[:, self._columns], states[:, self._columns]])
-        _, examples, groups = np.unique(
-            StateTable(keys.shape[1]).add(keys), return_index=True, return_inverse=True
-        )
+        examples, groups = kinds(keys)
         outcomes = [
             self._outcome(now, states[row], self._truths(earlier, sources[row])) for row in examples
         ]

@@ -1,13 +1,20 @@
 """Kernels that grow a set of states and record the jumps between them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.master.states.chain import Rules
+from sbmlstoch.master.states.rules import (
+    Rules,
+    add_jump,
+    channel_count,
+    enter,
+    exit_rate,
+    triggers_event,
+)
 from sbmlstoch.master.states.table import (
     ABSENT,
     Table,
@@ -17,17 +24,18 @@ from sbmlstoch.master.states.table import (
     insert,
     probe,
 )
-from sbmlstoch.native.calls import compute_all
 from sbmlstoch.native.kernels import fused, lean
 
 Indices = NDArray[np.int32]
 
 # Why a kernel came back. After INVALID, the state at fault is in `Rules.values`.
 DONE, PAUSED, FULL, INVALID = range(4)
-# The places of `Graph.tally`.
-JUMPS, EVENT_JUMPS, EFFORT = range(3)
-# The places of `Graph.refused`.
-REFUSED_FLOW, REFUSED_EXIT = range(2)
+TALLY = np.dtype([("jumps", int), ("event_jumps", int), ("effort", int)])
+"""The linked jumps; those among them that still lack their end; the work since the last pause."""
+REFUSED = np.dtype([("flow", float), ("exit_rate", float)])
+"""Of the states that were too fast to admit: the flow to them, and their highest exit rate."""
+LAYERS = np.dtype([("state", int), ("end", int), ("left", float)])
+"""Of a breadth-first search: the next state, the end of its layer, and the layers left."""
 EFFORT_PER_CALL = 30_000_000
 """Roughly the multiplications after which a kernel comes back, so that Ctrl-C is heard."""
 _WORTH_A_LOOK = 0.03
@@ -51,9 +59,8 @@ class Graph(NamedTuple):
     rates: Floats
     codes: NDArray[np.uint64]
     """Room for the hash of each channel's target."""
-    tally: Integers
-    refused: Floats
-    """Of the states that were too fast to admit: the flow to them, and their highest exit rate."""
+    tally: Any
+    refused: Any
 
 
 @lean
@@ -65,49 +72,45 @@ def visit(
     A target matters if `weight` times the jump's rate is above `threshold`. It is refused if its
     own exit rate is above `ceiling`.
     """
-    table, values, count = graph.table, rules.values, len(rules.starts) - 1
-    if table.size[0] + count > len(table.rows) or graph.tally[JUMPS] + count > len(graph.rates):
+    table, tally, count = graph.table, graph.tally, channel_count(rules)
+    if table.size[0] + count > len(table.rows) or tally.jumps + count > len(graph.rates):
         return FULL
-    if graph.tally[EFFORT] > EFFORT_PER_CALL:
+    if tally.effort > EFFORT_PER_CALL:
         return PAUSED
-    graph.tally[EFFORT] += (count + 1) * (table.rows.shape[1] + 10)
-    for column in range(table.rows.shape[1]):
-        values[column] = table.rows[source, column]
-    graph.exits[source] = _exit_rate(rules, rules.here)
+    tally.effort += (count + 1) * (table.rows.shape[1] + 10)
+    graph.exits[source] = enter(rules, table.rows[source])
     if not graph.exits[source] < math.inf:
         return INVALID
-    loosest = _prepare_jumps(
-        graph, rules, source, _WORTH_A_LOOK * threshold / weight if weight else 0.0
-    )
+    slowest = _WORTH_A_LOOK * threshold / weight if weight else 0.0
+    loosest = _prepare_jumps(graph, rules, source, slowest)
     for channel in range(count):
         rate = rules.here[channel]
         if rate == 0:
             continue
         matters, target = weight * rate > threshold, ABSENT
-        if len(rules.here) > count and rules.here[count + channel]:
+        if triggers_event(rules, channel):
             links = matters
-            graph.tally[EVENT_JUMPS] += links
+            tally.event_jumps += links
         else:
-            _jump(rules, channel, 1.0)
-            target, slot = probe(table, values, graph.codes[channel])
+            add_jump(rules, channel, 1.0, rules.values)
+            target, slot = probe(table, rules.values, graph.codes[channel])
             if target == ABSENT and matters:
-                exit_rate = _exit_rate(rules, rules.there)
-                if not exit_rate < math.inf:
+                leaving = exit_rate(rules, rules.there)
+                if not leaving < math.inf:
                     return INVALID
-                if exit_rate <= ceiling:
-                    target = insert(table, values, slot, graph.codes[channel])
-                    graph.exits[target] = graph.loosest[target] = exit_rate
+                if leaving <= ceiling:
+                    target = insert(table, rules.values, slot, graph.codes[channel])
+                    graph.exits[target] = graph.loosest[target] = leaving
                 else:
-                    graph.refused[REFUSED_FLOW] += weight * rate
-                    graph.refused[REFUSED_EXIT] = max(graph.refused[REFUSED_EXIT], exit_rate)
-            _jump(rules, channel, -1.0)
+                    graph.refused.flow += weight * rate
+                    graph.refused.exit_rate = max(graph.refused.exit_rate, leaving)
+            add_jump(rules, channel, -1.0, rules.values)
             links = target != ABSENT
         if links:
-            jump = graph.tally[JUMPS]
-            graph.sources[jump], graph.targets[jump] = source, target
-            graph.channels[jump], graph.rates[jump] = channel, rate
+            graph.sources[tally.jumps], graph.targets[tally.jumps] = source, target
+            graph.channels[tally.jumps], graph.rates[tally.jumps] = channel, rate
             graph.linked[source, channel >> 3] |= 1 << (channel & 7)
-            graph.tally[JUMPS] = jump + 1
+            tally.jumps += 1
         else:
             loosest = max(loosest, rate)
     graph.loosest[source] = loosest
@@ -126,18 +129,19 @@ def visit_each(graph: Graph, rules: Rules, sources: Integers, weight: float) -> 
 
 
 @lean
-def visit_layers(graph: Graph, rules: Rules, search: Integers, most: int) -> int:
-    """Breadth first. `search` holds the next state, the end of its layer and the layers left."""
-    while search[0] < graph.table.size[0] < most:
-        if search[0] == search[1]:
-            search[1], search[2] = graph.table.size[0], search[2] - 1
-        if search[2] <= 0:
+def visit_layers(graph: Graph, rules: Rules, layers: Any, most: float) -> int:
+    """Go on with a breadth-first search, until there are `most` states."""
+    while layers.state < graph.table.size[0] < most:
+        if layers.state == layers.end:
+            layers.end = graph.table.size[0]
+            layers.left -= 1
+        if layers.left <= 0:
             break
-        status = visit(graph, rules, search[0], 1.0, 0.0, math.inf)
+        status = visit(graph, rules, layers.state, 1.0, 0.0, math.inf)
         if status != DONE:
             return status
-        search[0] += 1
-        if graph.tally[EVENT_JUMPS] and search[0] == search[1]:
+        layers.state += 1
+        if graph.tally.event_jumps and layers.state == layers.end:
             return PAUSED
     return DONE
 
@@ -163,20 +167,3 @@ def _prepare_jumps(graph: Graph, rules: Rules, source: int, slowest: float) -> f
                 total -= column_digest(table, column, rules.values[column])
             graph.codes[channel] = hashed(table, total)
     return loosest
-
-
-@fused
-def _exit_rate(rules: Rules, rates: Floats) -> float:
-    """Compute the rates of the state in `rules.values`. Their sum is NaN if one is negative."""
-    compute_all(rules.address, rules.time, rules.values, rates)
-    total = least = 0.0
-    for channel in range(len(rules.starts) - 1):
-        total += rates[channel]
-        least = min(least, rates[channel])
-    return total if least >= 0 else math.nan
-
-
-@fused
-def _jump(rules: Rules, channel: int, direction: float) -> None:
-    for entry in range(rules.starts[channel], rules.starts[channel + 1]):
-        rules.values[rules.columns[entry]] += direction * rules.steps[entry]

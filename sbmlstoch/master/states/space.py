@@ -10,16 +10,17 @@ from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.states import linking
 from sbmlstoch.master.states.chain import Chain
-from sbmlstoch.master.states.linking import EFFORT, EVENT_JUMPS, JUMPS, Graph, Indices
+from sbmlstoch.master.states.linking import Graph, Indices
 from sbmlstoch.master.states.table import ABSENT, StateTable, lengthened
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
 
-_GROWTH = 1.5
+_GROWTHS = 1.5, 1.2, 1.05
+"""Of the arrays when they are full: the first that the memory limit allows."""
 _PER_STATE = ("exits", "loosest", "linked")
 _PER_JUMP = ("sources", "targets", "channels", "rates")
-_BYTES_PER_JUMP = 20
+_BYTES_PER_STATE, _BYTES_PER_JUMP = 16, 20
 
 
 class StateSpace:
@@ -27,7 +28,7 @@ class StateSpace:
 
     def __init__(self, chain: Chain, states: ArrayLike, limits: Limits | None = None) -> None:
         self.limits = limits or Limits()
-        self._overhead = (0.0, 0.0)
+        self._overhead_per_state = self._overhead_per_jump = 0.0
         self._table = StateTable(len(chain.variables))
         self.graph = Graph(
             self._table.arrays,
@@ -39,8 +40,8 @@ class StateSpace:
             channels=np.empty(0, np.int32),
             rates=np.empty(0),
             codes=np.empty(len(chain.channels), np.uint64),
-            tally=np.zeros(3, np.int64),
-            refused=np.zeros(2),
+            tally=np.zeros(1, linking.TALLY)[0],
+            refused=np.zeros(1, linking.REFUSED)[0],
         )
         self.reset(states, chain)
 
@@ -53,7 +54,7 @@ class StateSpace:
 
     @property
     def jump_count(self) -> int:
-        return int(self.graph.tally[JUMPS])
+        return int(self.graph.tally["jumps"])
 
     @property
     def states(self) -> Floats:
@@ -74,9 +75,8 @@ class StateSpace:
         if np.may_share_memory(states, self._table.arrays.rows):
             states = states.copy()
         self.graph.linked[: len(self)] = 0
-        self.graph.tally.fill(0)
+        self.graph.tally["jumps"] = self.graph.tally["event_jumps"] = 0
         self._table.clear()
-        self._fully_linked = 0
         self.add(states)
         self._fully_linked = len(self)
 
@@ -94,19 +94,18 @@ class StateSpace:
         return indices
 
     def expand(
-        self, indices: ArrayLike | None = None, layers: int | None = 1, most: float = math.inf
+        self, indices: ArrayLike | None = None, layers: float = 1, most: float = math.inf
     ) -> None:
-        """Add what some states, or all, reach in `layers` jumps, or in any number if that is None.
+        """Add what some states, or all, reach in `layers` jumps.
 
         After the first layer it stops once there are `most` states.
         """
         known = len(self)
         self._visit(np.arange(known) if indices is None else np.array(indices, np.int64), 1.0)
-        search = np.array([known, len(self), 2**62 if layers is None else layers - 1])
-        most = int(min(most, 2**62))
+        search = np.array([(known, len(self), layers - 1)], linking.LAYERS)[0]
         while True:
-            status = linking.visit_layers(self.graph, self.rules, search, most)
-            found_more = self.graph.tally[EVENT_JUMPS] > 0
+            status = linking.visit_layers(self.graph, self.rules, search, float(most))
+            found_more = self.graph.tally["event_jumps"] > 0
             if self.attend(status) and not found_more:
                 return
 
@@ -116,8 +115,8 @@ class StateSpace:
             raise self.chain.propensity_error(self.rules.values[: len(self.chain.variables)])
         self.limits.check_time()
         self.limits.check_states(len(self), self.jump_count)
-        self.graph.tally[EFFORT] = 0
-        if self.graph.tally[EVENT_JUMPS]:
+        self.graph.tally["effort"] = 0
+        if self.graph.tally["event_jumps"]:
             self._follow_events()
         if status == linking.FULL:
             self._reserve(len(self.chain.channels), len(self.chain.channels))
@@ -152,18 +151,22 @@ class StateSpace:
 
     def set_overhead(self, per_state: float, per_jump: float) -> None:
         """Say how many bytes a solver needs besides, so that they count towards the limit."""
-        self._overhead = per_state, per_jump
+        self._overhead_per_state, self._overhead_per_jump = per_state, per_jump
         self.limits.check_memory(self.bytes_held)
 
     @property
     def bytes_held(self) -> float:
         return self._bytes_needed(self.capacity, len(self.graph.rates))
 
+    @property
+    def room(self) -> float:
+        """The bytes that the limit leaves beside this set."""
+        return self.limits.room - self.bytes_held
+
     def _bytes_needed(self, states: float, jumps: float) -> float:
-        per_state = self._table.bytes_per_state + 16 + len(self.chain.channels) / 8
-        return states * (per_state + self._overhead[0]) + jumps * (
-            _BYTES_PER_JUMP + self._overhead[1]
-        )
+        per_state = self._table.bytes_per_state + _BYTES_PER_STATE + len(self.chain.channels) / 8
+        per_jump = _BYTES_PER_JUMP + self._overhead_per_jump
+        return states * (per_state + self._overhead_per_state) + jumps * per_jump
 
     def _visit(self, sources: Integers, weight: float) -> None:
         while len(sources):
@@ -179,7 +182,7 @@ class StateSpace:
         return loose[rows], channels, rates[rows, channels]
 
     def _follow_events(self) -> None:
-        self.graph.tally[EVENT_JUMPS] = 0
+        self.graph.tally["event_jumps"] = 0
         graph = self.graph
         jumps = np.flatnonzero(graph.targets[: self.jump_count] == ABSENT)
         sources = self.states[graph.sources[jumps]]
@@ -199,7 +202,7 @@ class StateSpace:
             getattr(self.graph, name)[first : first + len(new)] = new
         bits = (1 << (channels & 7)).astype(np.uint8)
         np.bitwise_or.at(self.graph.linked, (sources, channels >> 3), bits)
-        self.graph.tally[JUMPS] += len(sources)
+        self.graph.tally["jumps"] += len(sources)
 
     def _reserve(self, more_states: int, more_jumps: int) -> None:
         """Make room for so many more, and for some growth as far as the memory limit allows."""
@@ -207,7 +210,7 @@ class StateSpace:
         room = self.capacity, len(self.graph.rates)
         if needed[0] <= room[0] and needed[1] <= room[1]:
             return
-        for growth in (_GROWTH, 1.2, 1.05):
+        for growth in _GROWTHS:
             states, jumps = (
                 have if need <= have else int(growth * need) + 1000
                 for need, have in zip(needed, room, strict=True)

@@ -1,5 +1,6 @@
 """A hash table of states, each a row of floats, numbered in the order of their arrival."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ _INDEX_BITS = np.uint64(32)
 _INDEX_MASK = np.uint64(2**32 - 1)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _SLOTS_PER_STATE = 1.6
+_LONGEST_STRIDE = 1e150
 
 
 class Table(NamedTuple):
@@ -95,6 +97,27 @@ def merged(states: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
     table = StateTable(states.shape[1])
     indices = table.add(states)
     return table.states, np.bincount(indices, probabilities, len(table)).astype(float)
+
+
+def kinds(states: Floats) -> tuple[Integers, Integers]:
+    """The first row with each distinct state, and which of these each row is."""
+    numbers = StateTable(states.shape[1]).add(states)
+    return np.unique(numbers, return_index=True)[1], numbers
+
+
+def neighbourly_order(states: Floats, rows: Integers, columns: Iterable[int]) -> Integers:
+    """Some rows, sorted so that neighbours stay close. The first of `columns` changes fastest.
+
+    It is lexical as far as one float can tell the states apart, and needs only one sort.
+    """
+    keys, stride = np.zeros(len(rows)), 1.0
+    for column in columns if len(rows) else ():
+        values = states[rows, column]
+        values[~np.isfinite(values)] = 0
+        values -= values.min()
+        keys += stride * values
+        stride = min(stride * (values.max() + 1), _LONGEST_STRIDE)
+    return rows[np.argsort(keys)]
 
 
 def in_each_state(program: Program, time: float, values: Floats, states: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from sbmlstoch.arguments import Floats
 from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.states.chain import Chain
-from sbmlstoch.master.states.table import StateTable, in_each_state
+from sbmlstoch.master.states.table import in_each_state, kinds
 from sbmlstoch.model.expression import TIME, Apply, Expression, Symbol, symbols_in
 from sbmlstoch.model.intervals import Interval, bounds
 from sbmlstoch.native.programs import compile_all
@@ -136,8 +136,7 @@ class Smoothness:
         """One state for each combination of the counts that matter here."""
         if states is None or not self._columns:
             return np.zeros((1, self._width))
-        kinds = StateTable(len(self._columns)).add(states[:, self._columns])
-        return states[np.unique(kinds, return_index=True)[1]]
+        return states[kinds(states[:, self._columns])[0]]
 
 
 def _resolved(samples: Floats, ranges: Floats, scale: Floats) -> bool:
