@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sbmlstoch.errors import Error, LimitError, listing, warn
-from sbmlstoch.master.limits import Limits, Memory, checked_memory
-from sbmlstoch.master.longrun.passage import Arrival, arrival, distance_to
-from sbmlstoch.master.longrun.structure import time_dependence
+from sbmlstoch.master.limits import Limits, Memory, checked_memory, need_of
+from sbmlstoch.master.longrun.passage import Arrival, arrival
+from sbmlstoch.master.longrun.structure import distance_to, time_dependence
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.transient import evolve
@@ -60,9 +60,9 @@ def first_passage(
         course = evolve(process, times, tol=tol, memory=memory, threads=threads, absorbing=goal)
     except LimitError as error:
         so_far, note = error.partial, "They were not computed, as the solver met its limit."
-        known = isinstance(so_far, DistributionCourse)
-        partial = _result(so_far, condition, _UNKNOWN, note) if known else None  # type: ignore[arg-type]
-        raise LimitError(str(error), partial) from None
+        if isinstance(so_far, DistributionCourse):
+            error.partial = _result(so_far, condition, _UNKNOWN, note)
+        raise
     return _result(course, condition, *_long_run(chain, goal, tol, memory))
 
 
@@ -86,8 +86,8 @@ def _long_run(chain: Chain, goal: Expression, tol: float, memory: Memory) -> tup
         with progress("Mean passage time") as advance:
             survey = Survey(chain, Limits(checked_memory(memory)), distance_to(goal), advance)
             found = arrival(survey, goal, tol)
-    except LimitError as error:
-        found, note = _UNKNOWN, f"They are not known, as they need {error}."
+    except (LimitError, MemoryError) as error:
+        found, note = _UNKNOWN, f"They are not known, as they need {need_of(error)}."
     else:
         if found.error <= tol and found.mean_if_reached != math.inf:
             return found, ""

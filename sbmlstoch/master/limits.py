@@ -77,5 +77,10 @@ def checked_memory(memory: Memory) -> float:
     return min(size, 0.9 * free)
 
 
+def need_of(error: LimitError | MemoryError) -> str:
+    """What the work needs to go on, for a message."""
+    return str(error) if isinstance(error, LimitError) else "more memory than is free"
+
+
 def size_text(size: float) -> str:
     return f"{size / 1e9:.3g} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"

@@ -1,11 +1,11 @@
 """The stationary distribution of a jump process."""
 
-import numpy as np
+import math
 
 from sbmlstoch.arguments import checked_positive
 from sbmlstoch.errors import Error, LimitError, warn
-from sbmlstoch.master.limits import Limits, Memory, checked_memory
-from sbmlstoch.master.longrun.mixture import Mixture, NoStationaryLaw, Settling
+from sbmlstoch.master.limits import Limits, Memory, checked_memory, need_of
+from sbmlstoch.master.longrun.mixture import Estimate, Settling
 from sbmlstoch.master.longrun.structure import time_dependence
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.states.chain import Chain
@@ -16,8 +16,6 @@ from sbmlstoch.progress import progress
 from sbmlstoch.results.result import recorded
 from sbmlstoch.results.stationary import StationaryDistribution
 
-__all__ = ["NoStationaryLaw", "solve_stationary", "solve_stationary_within"]
-
 
 def solve_stationary(
     process: JumpProcess | Model, *, tol: float = 1e-8, memory: Memory = None
@@ -26,27 +24,48 @@ def solve_stationary(
 
     Where the start leads to several closed classes, this is the mixture of their laws. A finite
     class is solved exactly. An infinite one is solved on growing sets of states, and the result is
-    then an estimate. It is an `Error` if probability escapes to infinity.
+    then an estimate.
 
     Args:
         process: A jump process, or a model to read with the defaults.
         tol: The error to aim for in the 1-norm, where states must be left out.
         memory: The most to use, in bytes or as text such as "2 GB". By default 4 GB, or half of
-            what is free. Past it a `LimitError` carries the latest estimate.
+            what is free.
+
+    Raises:
+        NoStationaryLaw: If probability escapes to infinity, or spreads for ever.
+        LimitError: Past the memory limit. Its `partial` is the latest estimate, if there is one.
+        Error: If the rates or events depend on time.
 
     >>> import sbmlstoch as ss
     >>> limit = ss.solve_stationary(ss.load("gene_expression"))
     >>> round(limit.mean("P"), 4), round(limit.std("M"), 4), limit.exact
     (100.0, 2.0, False)
     """
-    return _solve(as_process(process), tol, Limits(checked_memory(memory)))
+    return solve_stationary_within(math.inf, process, tol=tol, memory=memory)
 
 
 def solve_stationary_within(
     seconds: float, process: JumpProcess | Model, *, tol: float = 1e-8, memory: Memory = None
 ) -> StationaryDistribution:
     """`solve_stationary` with a `LimitError` after so many seconds, not counting compilation."""
-    return _solve(as_process(process), tol, Limits(checked_memory(memory), seconds=seconds))
+    process, tol = as_process(process), checked_positive("tol", tol, below=1)
+    limits = Limits(checked_memory(memory), seconds=seconds)
+    chain, settling = autonomous_chain(process), None
+    try:
+        with progress("Stationary distribution") as advance:
+            settling = Settling(Survey(chain, limits, advance=advance))
+            estimate = settling.settle(tol)
+    except (LimitError, MemoryError) as error:
+        latest = settling.latest if settling else None
+        raise _limit_error(chain, need_of(error), latest, tol) from None
+    if settling.unresolved:
+        warn(
+            f"{process.label}: no drift holds the counts back. A probability of "
+            f"{settling.unresolved:.1g} that wanders beyond all the states tried is taken to end "
+            "like the rest."
+        )
+    return _result(chain, estimate, tol)
 
 
 def autonomous_chain(process: JumpProcess) -> Chain:
@@ -60,53 +79,32 @@ def autonomous_chain(process: JumpProcess) -> Chain:
     return chain
 
 
-def _solve(process: JumpProcess, tol: float, limits: Limits) -> StationaryDistribution:
-    tol = checked_positive("tol", tol, below=1)
-    chain, settling = autonomous_chain(process), None
-    try:
-        with progress("Stationary distribution") as advance:
-            settling = Settling(Survey(chain, limits, advance=advance))
-            mixture = settling.settle(tol)
-    except LimitError as error:
-        raise _limit_error(process, error, settling, tol) from None
-    if settling.unresolved:
-        warn(
-            f"{process.label}: no drift holds the counts back. A probability of "
-            f"{settling.unresolved:.1g} that wanders beyond all the states tried is taken to end "
-            "like the rest."
-        )
-    return _result(mixture, settling.error, tol)
-
-
-def _limit_error(
-    process: JumpProcess, cause: LimitError, settling: Settling | None, tol: float
-) -> LimitError:
+def _limit_error(chain: Chain, need: str, latest: Estimate | None, tol: float) -> LimitError:
     partial, reached = None, ""
-    if settling and settling.mixture:
-        partial = _result(settling.mixture, settling.error, tol)
+    if latest:
+        partial = _result(chain, latest, tol)
         reached = (
-            f" On {len(partial.states):,} states the error is about {settling.error:.1g}, and "
+            f" On {len(latest.states):,} states the error is about {latest.error:.1g}, and "
             "that estimate is in this error's `partial`."
         )
     return LimitError(
-        f"{process.label}: the stationary distribution needs {cause}.{reached} Allow more memory "
-        "(--memory) or a larger tol, use fewer molecules, or sample a late time with simulate.",
+        f"{chain.process.label}: the stationary distribution needs {need}.{reached} Allow more "
+        "memory (--memory) or a larger tol, use fewer molecules, or sample a late time with "
+        "simulate.",
         partial,
     )
 
 
-def _result(mixture: Mixture, error: float, tol: float) -> StationaryDistribution:
-    snapshot, probabilities = mixture.snapshot, np.exp(mixture.logs)
-    chain, kept = snapshot.space.chain, snapshot.by_counts(np.flatnonzero(probabilities))
-    method = "iteration" if mixture.iterative else "elimination"
+def _result(chain: Chain, estimate: Estimate, tol: float) -> StationaryDistribution:
+    method = "iteration" if estimate.iterative else "elimination"
     return StationaryDistribution(
         chain.process,
-        snapshot.states[kept],
-        probabilities[kept] / probabilities.sum(),
-        labels=mixture.labels[kept],
-        finite=snapshot.closed,
-        exact=not snapshot.leaks.any(),
-        error_estimate=error,
+        estimate.states,
+        estimate.probabilities,
+        labels=estimate.labels,
+        finite=estimate.finite,
+        exact=estimate.exact,
+        error_estimate=estimate.error,
         variables=chain.variables,
         values=dict(zip(chain.layout, chain.moment.values.tolist(), strict=True)),
         settings=recorded(model=chain.process.model.id, method=method, tol=tol),

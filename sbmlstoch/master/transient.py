@@ -10,7 +10,7 @@ from sbmlstoch.display import counted
 from sbmlstoch.errors import Error, LimitError, warn
 from sbmlstoch.master.evolution.march import March
 from sbmlstoch.master.evolution.start import Start, checked_start
-from sbmlstoch.master.limits import Limits, Memory, checked_memory
+from sbmlstoch.master.limits import Limits, Memory, checked_memory, need_of
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.model.expression import Expression
 from sbmlstoch.model.model import Model
@@ -97,10 +97,8 @@ def evolve(
         march = March(chain, grid, tol, limits, pool, threads)
         try:
             march.run(given, report)
-        except LimitError as error:
-            need = str(error)
-        except MemoryError:
-            need = "more memory than is free"
+        except (LimitError, MemoryError) as error:
+            need = need_of(error)
         else:
             course = march.outputs.course(tol)
             _warn_of_excess(

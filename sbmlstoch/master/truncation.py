@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sbmlstoch.errors import Error, LimitError, listing
-from sbmlstoch.master.limits import Limits, Memory, checked_memory
+from sbmlstoch.master.limits import Limits, Memory, checked_memory, need_of
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.model.model import Model
@@ -50,12 +50,12 @@ def truncate(
         space.expand(layers=math.inf)
         states = space.states[~chain.holds(chain.outside, space.states)]
         space.reset(states[np.lexsort(states.T[::-1])] if width else states)
-    except LimitError as error:
+    except (LimitError, MemoryError) as error:
         free = [id for id in chain.process.species if id not in bounds]
         advice = f"Bound {listing(free)} too, or lower" if free else "Lower"
         raise LimitError(
-            f"{label}: the states within these bounds need {error}. {advice} the bounds, or use "
-            "solve_cme, which keeps only the likely states."
+            f"{label}: the states within these bounds need {need_of(error)}. {advice} the bounds, "
+            "or use solve_cme, which keeps only the likely states."
         ) from None
     initial = np.zeros(len(space))
     initial[space.find(start)] = 1.0

@@ -7,7 +7,8 @@ from helpers import CASES, case, model_from
 from scipy import special, stats
 
 import sbmlstoch as ss
-from sbmlstoch.master.stationary import NoStationaryLaw, solve_stationary_within
+from sbmlstoch.master.linear.dissection import dissect
+from sbmlstoch.master.stationary import solve_stationary_within
 
 STATIONARY_CASES = [
     (name, expected)
@@ -124,6 +125,31 @@ def test_a_mode_ten_thousand_times_as_far():
     assert distance(limit.marginal("X"), poisson(50005)) < 1e-8
 
 
+def test_a_far_mode_in_a_band_too_narrow_for_the_probes():
+    limit = solved("=> X; 5; X => ; X * piecewise(1e-30, X >= 300 && X <= 340, 1); X = 0")
+    exact = birth_death_law(
+        lambda x: 5 + 0 * x, lambda x: x * np.where((x >= 300) & (x <= 340), 1e-30, 1), 500
+    )
+    assert exact[340] > 0.9 and distance(limit.marginal("X"), exact) < 1e-8
+
+
+def test_a_far_count_below_which_there_is_no_way_back():
+    limit = solved("=> X; 5; X => ; piecewise(0, X == 200, X); X = 0")
+    assert limit.probability("X >= 200") == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("decay", "odd"), [(0, 1), (1e-15, 0.5)])
+def test_pairs_keep_their_parity_unless_anything_breaks_it(decay, odd):
+    limit = solved(f"=> 2 X; 50; 2 X => ; 0.01*X*(X - 1); X => ; {decay}*X; X = 1")
+    assert limit.marginal("X")[1::2].sum() == pytest.approx(odd)
+
+
+def test_a_tail_that_falls_as_a_power():
+    limit = solved("=> X; X + 1; X => ; X + 5; X = 0", tol=1e-6)
+    exact = birth_death_law(lambda x: x + 1, lambda x: x + 5, 20_000)
+    assert distance(limit.marginal("X"), exact) < 1e-6
+
+
 def test_a_symmetric_toggle_that_never_switches_in_a_walk():
     limit = solved(
         "=> U; 120/(1 + (V/24)^3); => V; 120/(1 + (U/24)^3); U => ; U; V => ; V; U = 120; V = 0"
@@ -206,7 +232,7 @@ def test_a_long_geometric_tail():
     ],
 )
 def test_no_stationary_law(model, message):
-    with pytest.raises(NoStationaryLaw, match=message):
+    with pytest.raises(ss.NoStationaryLaw, match=message):
         ss.solve_stationary(model_from(model) if ";" in model else ss.load(model))
 
 
@@ -250,6 +276,18 @@ def test_the_memory_limit_leaves_the_latest_estimate():
         solved("=> A; 30; A => B; A; B => C; B; C => ; C; A = 0; B = 0; C = 0", memory="40 MB")
     partial = caught.value.partial
     assert partial.error_estimate > 1e-8 and partial.mean("C") == pytest.approx(30, rel=0.05)
+
+
+def test_an_estimate_outlives_a_solve_that_runs_out_of_memory(monkeypatch):
+    def dissect_small_sets(jumps, room):
+        if jumps.shape[0] > 5000:
+            raise MemoryError
+        return dissect(jumps, room)
+
+    monkeypatch.setattr("sbmlstoch.master.linear.occupation.dissect", dissect_small_sets)
+    with pytest.raises(ss.LimitError, match="more memory than is free") as caught:
+        ss.solve_stationary(ss.load("gene_expression"), tol=1e-30)
+    assert caught.value.partial.mean("M") == pytest.approx(4, rel=0.05)
 
 
 def test_a_mode_out_of_reach_is_not_ignored():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import model_from
-from scipy import integrate, stats
+from scipy import integrate, linalg, stats
 
 import sbmlstoch as ss
 from sbmlstoch.master.transient import evolve
@@ -15,6 +15,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*rounded to whole molecules")
 
 def solved(text, times, **options):
     return ss.solve_cme(model_from(text), times, **options)
+
+
+def distance(marginal, exact):
+    return np.abs(np.pad(marginal, (0, len(exact) - len(marginal))) - exact).sum()
 
 
 def assert_law(solution, id, law, tol=1e-6):
@@ -186,6 +190,27 @@ def test_a_trigger_on_both_time_and_a_count():
 def test_events_on_counts_with_a_moving_rate():
     solution = solved("=> X; time; X = 0; at (X >= 2): X = 0", [2])
     assert solution.marginal("X")[0, 0] == pytest.approx((1 + math.exp(-4)) / 2, abs=1e-6)
+
+
+@pytest.mark.parametrize("bound", [11, 8])
+@pytest.mark.parametrize("tol", [0.1, 1e-3, 1e-9])
+@pytest.mark.filterwarnings("ignore:.*passed the bounds")
+def test_the_bound_is_the_error_with_switches_events_a_start_and_bounds(tol, bound):
+    def propagator(feed, span):
+        generator = np.diag(np.full(11, feed), -1) + np.diag(np.arange(1.0, 12), 1)
+        generator[2, 11] += feed
+        return linalg.expm(span * (generator - np.diag(generator.sum(axis=0))))
+
+    start, halving = stats.binom(6, 0.5).pmf(range(12)), np.eye(12)[:, np.arange(12) // 2]
+    at_one = propagator(3.0, 1) @ start
+    at_two = halving @ propagator(9.0, 1) @ at_one
+    exact = [start, at_one, at_two, propagator(9.0, 0.5) @ at_two]
+    text = """=> X; piecewise(3, time < 1, 9); X => ; X; X = 0
+        at (X >= 12): X = 2; at (time >= 2): X = floor(X / 2)"""
+    solution = solved(text, [0, 1, 2, 2.5], tol=tol, start={"X": start}, bounds={"X": bound})
+    errors = [distance(*pair) for pair in zip(solution.marginal("X"), exact, strict=True)]
+    assert solution.certified and errors == pytest.approx(solution.error_bound, abs=1e-12)
+    assert bound < 11 or max(errors) <= tol
 
 
 def test_a_timed_event_leaves_absorbed_states_alone():

@@ -7,7 +7,7 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.linear.logs import log, log_total, log_totals
-from sbmlstoch.master.longrun.classes import NO_CLASS, Mask, Snapshot
+from sbmlstoch.master.longrun.classes import NO_CLASS, START, Mask, Snapshot
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import log_outflows, widen
 
@@ -25,15 +25,15 @@ class _Entries:
 
 
 class Absorption:
-    """The chain from its start, which is state 0, until it enters a class or leaves the set."""
+    """The chain from its start until it enters a class or leaves the set."""
 
     def __init__(self, snapshot: Snapshot, accuracy: float) -> None:
         self.snapshot, inside = snapshot, snapshot.transient
         self.log_times = np.full(len(snapshot.states), -math.inf)
-        self.log_weights = log(np.arange(len(snapshot.closed)) == snapshot.labels[0])
-        if snapshot.labels[0] == NO_CLASS:
+        self.log_weights = log(np.arange(len(snapshot.closed)) == snapshot.labels[START])
+        if snapshot.labels[START] == NO_CLASS:
             self.occupation = snapshot.occupation(inside, accuracy)
-            self.log_times[inside] = self.occupation.times(log(inside == 0))
+            self.log_times[inside] = self.occupation.times(log(inside == START))
             jumps = snapshot.rates[inside].tocoo()
             labels = snapshot.labels[jumps.col]
             entering = labels != NO_CLASS

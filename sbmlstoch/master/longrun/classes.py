@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 Mask = NDArray[np.bool_]
 NO_CLASS = -1
+START = 0
+"""The index of the initial state."""
 BYTES_PER_STATE, BYTES_PER_JUMP = 220, 110
 """What a `Snapshot` and a solver on it need, apart from the factors of an elimination."""
 

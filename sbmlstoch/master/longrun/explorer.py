@@ -69,16 +69,18 @@ class Explorer:
         """States that lead from one to the nearest to `goal` that is found, by these weights."""
         metric = np.diag(weights.astype(float))[weights > 0]
         costs = Costs(np.array([goal], float), np.zeros(1), np.ones(1), metric)
-        return self._route(state, costs, float(np.linalg.norm(metric @ (state - goal))))
+        return self._route(
+            state, costs, float(np.linalg.norm(metric @ (state - goal))), _LONGEST_ROUTE
+        )
 
-    def route_down(self, state: Floats, distance: Expression) -> Floats:
+    def route_down(self, state: Floats, distance: Expression, most: int = _LONGEST_ROUTE) -> Floats:
         """States that lead from one to where `distance` is 0, or as low as can be found."""
         chain = self._space.chain
         program = compile_all((distance,), chain.layout)
         unused = np.zeros((1, self._width))
         costs = Costs(unused, np.zeros(1), np.zeros(1), unused, program.address)
         first = float(evaluate(distance, chain.named(state), chain.moment.time))
-        return self._route(state, costs, first if first >= 0 else math.inf)
+        return self._route(state, costs, first if first >= 0 else math.inf, most)
 
     def flood(self, costs: Costs, least: int, most: int) -> Floats:
         """New states around the centres: all that cost under 0, but between `least` and `most`."""
@@ -88,12 +90,12 @@ class Explorer:
         search = searcher.arrays
         return search.seen.rows[search.taken[: search.tally["taken"]]]
 
-    def _route(self, state: Floats, costs: Costs, first: float) -> Floats:
+    def _route(self, state: Floats, costs: Costs, first: float, most: int) -> Floats:
         nothing = StateTable(self._width).arrays
         searcher = _Searcher(self._space, state[None], np.array([first]), nothing)
-        stops = Stops(_LONGEST_ROUTE, floor=0.0, patience=float(_PATIENCE))
+        stops = Stops(most, floor=0.0, patience=float(_PATIENCE))
         if self._run(searcher, costs, stops) == moves.PAUSED:
-            raise LimitError(f"a route of more than {_LONGEST_ROUTE:,} states")
+            raise LimitError(f"a route of more than {most:,} states")
         search = searcher.arrays
         return search.seen.rows[_chased(search.parents, search.tally["best"])[::-1]]
 

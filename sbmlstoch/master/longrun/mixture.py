@@ -1,16 +1,17 @@
 """The limit of a chain's distribution: the laws of its classes, mixed by their weights."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats
+from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.errors import Error, listing
 from sbmlstoch.master.linear.logs import log_total
 from sbmlstoch.master.linear.occupation import accuracy_for
 from sbmlstoch.master.longrun.absorption import Absorption
-from sbmlstoch.master.longrun.classes import NO_CLASS, Snapshot
+from sbmlstoch.master.longrun.classes import NO_CLASS, START, Mask, Snapshot
 from sbmlstoch.master.longrun.laws import TruncatedLaw, closed_laws
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import Spreading
@@ -18,7 +19,9 @@ from sbmlstoch.master.longrun.widening import Spreading
 _MODEST_GROWTH = 60_000
 """The states to spend on a question whose answer changes little."""
 _ESCAPE_DIGITS = 1e-4
+"""The relative error of a probability of escape, for a message."""
 _UNRESOLVED = 0.01
+"""The most probability that is assumed, with a warning, to end in the only class."""
 
 
 class NoStationaryLaw(Error):
@@ -51,23 +54,48 @@ class Mixture:
             self.logs = np.logaddexp(self.logs, law.logs + self.log_weights[label])
             self.iterative |= law.iterative
 
+    def estimate(self, error: float) -> "Estimate":
+        snapshot, probabilities = self.snapshot, np.exp(self.logs)
+        kept = snapshot.by_counts(np.flatnonzero(probabilities))
+        return Estimate(
+            snapshot.states[kept],
+            probabilities[kept] / probabilities.sum(),
+            self.labels[kept],
+            finite=snapshot.closed,
+            exact=not snapshot.leaks.any(),
+            iterative=self.iterative,
+            error=error,
+        )
+
+
+class Estimate(NamedTuple):
+    """What is kept of a mixture: its likely states, without their graph and its factors."""
+
+    states: Floats
+    probabilities: Floats
+    labels: Integers
+    """Each state's class, as an index into `finite`."""
+    finite: Mask
+    exact: bool
+    iterative: bool
+    error: float
+    """In the 1-norm."""
+
 
 class Settling:
     """Grows the set of a survey until the mixture on it is within a tolerance."""
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self.mixture: Mixture | None = None
-        """The latest one, also after a limit was met."""
-        self.error = math.inf
-        """The estimate of its error in the 1-norm."""
+        self.latest: Estimate | None = None
+        """It is there also after a limit was met."""
         self.unresolved = 0.0
         """The probability that was taken to end in the only class, with no drift to show it."""
         self._grown, self._start_scouted, self._one_fate = 0, False, False
         self._spreading = Spreading(survey)
         self._looked_past: list[int] = []
 
-    def settle(self, tol: float, logarithmic: bool = False) -> Mixture:
+    def settle(self, tol: float) -> Estimate:
         accuracy = accuracy_for(tol)
         while True:
             self._survey.space.limits.check_time()
@@ -75,11 +103,15 @@ class Settling:
             if (divided := self._divide(snapshot, tol, accuracy)) is None:
                 continue
             log_weights, lost = divided
-            self.mixture = None  # its factors would double the memory
-            self.mixture = Mixture(snapshot, self._survey.roots, log_weights, accuracy, logarithmic)
-            if not self._improve(self.mixture, tol, lost):
-                return self.mixture
-            if self._spreading.goes_on(self.error):
+            mixture = Mixture(snapshot, self._survey.roots, log_weights, accuracy)
+            errors = {
+                label: law.log_errors(self._survey) for label, law in mixture.truncated.items()
+            }
+            self.latest = mixture.estimate(lost + _weighted_error(errors, mixture.log_weights))
+            if not self._improve(mixture, errors, max(tol - lost, tol / 2)):
+                return self.latest
+            del mixture  # its factors would double the memory
+            if self._spreading.goes_on(self.latest.error):
                 raise self._no_law(
                     "seems to have no stationary law: no drift holds its counts back, and the "
                     f"probability still spreads to the edge of {len(snapshot.states):,} states"
@@ -117,7 +149,7 @@ class Settling:
 
     def _scout_start(self) -> None:
         self._start_scouted = True
-        self._survey.scout(0)
+        self._survey.scout(START)
 
     def _weigh_escape(self, absorption: Absorption, spent: bool) -> Floats:
         """Raise as soon as it is clear that too much escapes, and else say where to grow."""
@@ -149,16 +181,10 @@ class Settling:
             "a given time, or first_passage for the chance of reaching a state."
         )
 
-    def _improve(self, mixture: Mixture, tol: float, lost: float) -> bool:
+    def _improve(self, mixture: Mixture, errors: Mapping[int, Floats], allowed: float) -> bool:
         """Grow the set where the laws of its classes need it, and say whether any did."""
-        survey = self._survey
-        errors = {label: law.log_errors(survey) for label, law in mixture.truncated.items()}
-        weights = np.exp(mixture.log_weights)
-        self.error = lost + sum(
-            weights[label] * math.exp(min(log_total(logs), math.log(2)))
-            for label, logs in errors.items()
-        )
-        share = max(tol - lost, tol / 2) / max(len(errors), 1)
+        survey, weights = self._survey, np.exp(mixture.log_weights)
+        share = allowed / max(len(errors), 1)
         laws = {
             label: law for label, law in mixture.truncated.items() if 2 * weights[label] > share
         }
@@ -172,3 +198,11 @@ class Settling:
         unchecked = [law for label, law in laws.items() if label not in checked]
         self._looked_past += [law.root for law in unchecked]
         return sum(law.look_past(survey) for law in unchecked) > 0
+
+
+def _weighted_error(errors: Mapping[int, Floats], log_weights: Floats) -> float:
+    """From the logs of the errors of each class's jumps. No law is off by more than 2."""
+    return sum(
+        math.exp(log_weights[label] + min(log_total(logs), math.log(2)))
+        for label, logs in errors.items()
+    )

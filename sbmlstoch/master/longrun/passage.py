@@ -8,13 +8,10 @@ import numpy as np
 from sbmlstoch.master.linear.logs import log, log_total
 from sbmlstoch.master.linear.occupation import accuracy_for
 from sbmlstoch.master.longrun.absorption import Absorption
-from sbmlstoch.master.longrun.classes import Mask, Snapshot
+from sbmlstoch.master.longrun.classes import START, Mask, Snapshot
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import Spreading
-from sbmlstoch.model.expression import Apply, Expression, apply, choose, total
-from sbmlstoch.model.lowering import RELATIONS
-
-_NOT_QUITE = 1e-300
+from sbmlstoch.model.expression import Expression
 
 
 class Arrival(NamedTuple):
@@ -26,26 +23,12 @@ class Arrival(NamedTuple):
     """The estimate of the relative error of `ever` and of the mean."""
 
 
-def distance_to(condition: Expression, holds: bool = True) -> Expression:
-    """A number that is 0 where the condition holds, or else fails, and falls towards there."""
-    gap: Expression | float = 1.0
-    match condition:
-        case Apply("not", [inner]):
-            return distance_to(inner, not holds)
-        case Apply("and" | "or" as operator, parts):
-            distances = [distance_to(part, holds) for part in parts]
-            return total(distances) if (operator == "and") == holds else Apply("min", distances)
-        case Apply(operator, [left, right]) if operator in RELATIONS:
-            gap = apply("abs", left - right) + _NOT_QUITE
-    return choose(condition, 0, gap) if holds else choose(condition, gap, 0)
-
-
 def arrival(survey: Survey, condition: Expression, tol: float) -> Arrival:
     """The long run of a chain in which the states of the condition absorb."""
     if survey.chain.holds(condition, survey.space.states[:1])[0]:
         return Arrival(1.0, True, 0.0, True, 0.0)
     if survey.space.outflow().any():
-        survey.scout(0)
+        survey.scout(START)
     spreading = Spreading(survey)
     while True:
         snapshot = survey.snapshot()

@@ -8,8 +8,11 @@ from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import listing
 from sbmlstoch.master.longrun.classes import Mask
 from sbmlstoch.master.states.chain import Chain
-from sbmlstoch.model.expression import symbols_in
+from sbmlstoch.model.expression import Apply, Expression, apply, choose, symbols_in, total, walk
+from sbmlstoch.model.lowering import RELATIONS
 
+_NOT_QUITE = 1e-300
+"""The distance from a strict inequality, where its sides are equal."""
 _PLENTY = 7.0
 """A count at which any reaction has its reactants."""
 
@@ -25,6 +28,28 @@ def time_dependence(chain: Chain) -> str:
     events = chain.process.events
     late = [e.name for e in events if e.delay is not None or any(map(timed, e.expressions()))]
     return f"time enters {'events' if len(late) > 1 else 'event'} {listing(late)}"
+
+
+def distance_to(condition: Expression, holds: bool = True) -> Expression:
+    """A number that is 0 where the condition holds, or else fails, and falls towards there."""
+    gap: Expression | float = 1.0
+    match condition:
+        case Apply("not", [inner]):
+            return distance_to(inner, not holds)
+        case Apply("and" | "or" as operator, parts):
+            distances = [distance_to(part, holds) for part in parts]
+            return total(distances) if (operator == "and") == holds else Apply("min", distances)
+        case Apply(operator, [left, right]) if operator in RELATIONS:
+            gap = apply("abs", left - right) + _NOT_QUITE
+    return choose(condition, 0, gap) if holds else choose(condition, gap, 0)
+
+
+def thresholds(chain: Chain) -> list[Expression]:
+    """The comparisons of counts at which a law switches or an event fires."""
+    roots = [channel.law for channel in chain.channels]
+    roots += [event.trigger for event in chain.randomness.count_events]
+    comparisons = (n for n in walk(roots) if isinstance(n, Apply) and n.operator in RELATIONS)
+    return list(filter(chain.randomness.is_random, comparisons))
 
 
 def is_bounded(chain: Chain) -> bool:

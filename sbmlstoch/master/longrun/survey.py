@@ -2,9 +2,9 @@
 
 Little outflow from a set proves nothing, so the search does not follow the probability. Scouts take
 the most direct route, however unlikely, to wherever something else could happen: the fixed points
-of the drift, the states without some species, the extremes of each count. From there a random walk
-either comes home or shows a new mode, a new class, or an escape. Routes and walks join the set of
-states, whose graph then tells which of these places lead to which.
+of the drift, the states without some species, the extremes of each count, the thresholds in laws
+and triggers. From there a random walk either comes home or shows a new mode, a new class, or an
+escape. Routes and walks join the set of states, whose graph then tells which places lead to which.
 """
 
 import functools
@@ -21,13 +21,14 @@ from sbmlstoch.master.longrun.classes import (
     BYTES_PER_JUMP,
     BYTES_PER_STATE,
     NO_CLASS,
+    START,
     Mask,
     Snapshot,
     state_text,
 )
 from sbmlstoch.master.longrun.drift import Drift
 from sbmlstoch.master.longrun.explorer import LEGS, Explorer, Walk, without_loops
-from sbmlstoch.master.longrun.structure import is_bounded, siphons
+from sbmlstoch.master.longrun.structure import distance_to, is_bounded, siphons, thresholds
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.master.states.table import StateTable
@@ -35,7 +36,11 @@ from sbmlstoch.model.evaluation import evaluate
 from sbmlstoch.model.expression import Expression
 
 _SMALL_SET, _LARGEST_FINITE_SET = 20_000, 1_000_000
-_MOST_ANCHORS, _MOST_SHORTCUTS = 400, 4
+"""The most states to list in full: of any chain, and of one whose counts are bounded."""
+_MOST_ANCHORS = 400
+_MOST_SHORTCUTS = 4
+"""How often a walk that keeps moving is sent ahead to where the drift leads."""
+_FARTHEST_THRESHOLD = 100_000
 
 
 class Survey:
@@ -67,8 +72,8 @@ class Survey:
         """Whether the drift has brought back all that was far away."""
         self._scouted: set[int] = set()
         self._homes = StateTable(len(chain.variables))
-        if not self._add_closure(0):
-            self.follow(0)
+        if not self._add_closure(START):
+            self.follow(START)
 
     @functools.cached_property
     def _drift(self) -> Drift:
@@ -135,19 +140,13 @@ class Survey:
         snapshot, known = Snapshot(self.space, self.anchors, self.runaways), len(self.anchors)
         if snapshot.labels[index] == NO_CLASS and (index in self._scouted or self.runaways):
             return
-        reach = 20 + np.minimum(2 * np.abs(state), 15 * np.sqrt(np.abs(state)))
-        for alone in np.eye(len(state), dtype=bool):
-            for extreme in (state + reach, np.maximum(state - reach, 0)):
-                self.follow(self._go(index, np.where(alone, extreme, state), alone))
+        self._scout_extremes(index, state)
+        self._scout_thresholds(state)
         reachable = Snapshot(self.space).reachable(index)
-        live = np.asarray((self.chain.rates(self.space.states[reachable]) > 0).any(axis=0))
-        outlook = self._drift.outlook(state, live)
-        self.confined &= outlook.confined
-        for place in (*outlook.rests, *outlook.escapes[:1]):
-            self.follow(self._go(index, place))
+        self._scout_drift(index, state, self.space.states[reachable])
         self._try_return(index, known)
-        if 0 not in reachable:
-            self._go(index, self.space.states[0].copy())
+        if START not in reachable:
+            self._go(index, self.space.states[START].copy())
 
     def look_past(self, states: Floats, index: int | None = None) -> bool:
         """Follow states just outside the class of `index`. True if that shows anything new."""
@@ -157,6 +156,32 @@ class Survey:
         if index is not None:
             self._try_return(index, known[0])
         return known != (len(self.anchors), len(self.runaways))
+
+    def _scout_extremes(self, index: int, state: Floats) -> None:
+        """Go to a high and a low value of each count: many of its standard deviations away."""
+        reach = 20 + np.minimum(2 * np.abs(state), 15 * np.sqrt(np.abs(state)))
+        for alone in np.eye(len(state), dtype=bool):
+            for extreme in (state + reach, np.maximum(state - reach, 0)):
+                self.follow(self._go(index, np.where(alone, extreme, state), alone))
+
+    def _scout_thresholds(self, state: Floats) -> None:
+        """Cross each threshold nearby. The probes of the drift can step over a narrow band."""
+        for threshold in thresholds(self.chain):
+            distance = distance_to(threshold, not self.chain.holds(threshold, state[None])[0])
+            try:
+                route = self.explorer.route_down(state, distance, _FARTHEST_THRESHOLD)
+            except LimitError:
+                self.space.limits.check_time()
+            else:
+                self.follow(int(self.space.add(route)[-1]))
+
+    def _scout_drift(self, index: int, state: Floats, reachable: Floats) -> None:
+        """Go to each place where the drift comes to rest, and to the nearest that it leaves."""
+        live = np.asarray((self.chain.rates(reachable) > 0).any(axis=0))
+        outlook = self._drift.outlook(state, live)
+        self.confined &= outlook.confined
+        for place in (*outlook.rests, *outlook.escapes[:1]):
+            self.follow(self._go(index, place))
 
     def _try_return(self, index: int, known: int) -> None:
         """A new anchor is in the class of the state that led to it if there is a way back."""
