@@ -38,7 +38,7 @@ from .sbml.bundled import bundled_models as bundled_models
 from .sbml.loading import load as load
 from .studies.comparison.compare import compare as compare
 from .studies.comparison.result import Comparison as Comparison
-from .studies.fitting import fit as fit
+from .studies.fitting.fit import fit as fit
 from .studies.poisson.check import check_poisson as check_poisson
 from .studies.poisson.law import ProductForm as ProductForm
 from .studies.poisson.result import PoissonCheck as PoissonCheck

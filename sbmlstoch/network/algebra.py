@@ -91,6 +91,8 @@ def conserved_sums(
 
 
 class _Elimination(Generic[Key]):
+    """`holders` has, for each key, the vectors that hold it; `queue` has the shortest first."""
+
     def __init__(self, vectors: Iterable[Mapping[Key, Rational]]) -> None:
         self.vectors = dict(enumerate(filter(None, map(primitive, vectors))))
         self.holders: dict[Key, set[int]] = defaultdict(set)
@@ -156,7 +158,8 @@ class _Elimination(Generic[Key]):
         for row, vector in enumerate(self.vectors.values()):
             for key, entry in vector.items():
                 matrix[row, columns[key]] = entry
-        _check_affordable(matrix)
+        if _is_surely_of_full_rank(matrix):
+            return {key: {key: 1} for key in keys}
         reduced, _, height = matrix.rref()
         pivots: list[int] = []
         free: list[int] = []
@@ -169,13 +172,18 @@ class _Elimination(Generic[Key]):
         }
 
 
-def _check_affordable(matrix: Any) -> None:
-    """The reduced form has rank times nullity entries, whose digits grow with the rank."""
+def _is_surely_of_full_rank(matrix: Any) -> bool:
+    """Look at a large matrix modulo a prime, and refuse it if its exact form costs too much.
+
+    The reduced form has rank times nullity entries, whose digits grow with the rank.
+    """
     width = matrix.ncols()
-    if min(matrix.nrows(), width) ** 2 * width > _MOST_DENSE_WORK:
-        height = flint.nmod_mat(matrix, _PRIME).rank()
-        if height**2 * (width - height) > _MOST_DENSE_WORK:
-            raise LimitError(
-                f"{width - height:,} conservation laws are entangled with {height:,} reactions, "
-                "and their exact weights are too long to compute. Analyse a part of the network."
-            )
+    if min(matrix.nrows(), width) ** 2 * width <= _MOST_DENSE_WORK:
+        return False
+    height = int(flint.nmod_mat(matrix, _PRIME).rank())
+    if height**2 * (width - height) > _MOST_DENSE_WORK:
+        raise LimitError(
+            f"{width - height:,} conservation laws are entangled with {height:,} reactions, "
+            "and their exact weights are too long to compute. Analyse a part of the network."
+        )
+    return bool(height == width)

@@ -14,7 +14,9 @@ from sbmlstoch.network.laplacian import log_stationary
 TOLERANCE = 1e-9
 """The relative mismatch of rate constants that still counts as balance."""
 _MOST_NEWTON_STEPS = 500
-_LONGEST_LOG_STEP = 4.0
+_LONGEST_LOG_STEP, _SAFE_LOG_STEP, _LAST_LOG_STEP = 4.0, 1e-3, 1e-12
+_LARGEST_LOG = 600  # exp does not overflow, nor does a sum of such terms
+_RIDGE = 1e-14  # keeps Newton's matrix regular where a species underflows
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def balance(network: Network, log_constants: Sequence[float]) -> Balance:
     # At deficiency zero the system always has a solution, and a residual is only round-off.
     residual = np.abs(centred @ state - weights).max() if network.deficiency else 0.0
     flows = {(a, b): rate + weights[a] for (a, b), rate in rates.items()}
-    mismatch = float(np.expm1(min(residual, 700)))
+    mismatch = float(np.expm1(min(residual, _LARGEST_LOG)))
     detailed = all(abs(f - flows.get((b, a), np.inf)) <= TOLERANCE for (a, b), f in flows.items())
     return Balance(mismatch, state, detailed and mismatch <= TOLERANCE)
 
@@ -65,16 +67,16 @@ def with_totals(log_state: Floats, laws: Floats, start: Floats) -> Floats:
     laws = laws / np.abs(laws).max(axis=1, keepdims=True)
     log_state = log_state + _least_squares(laws.T, np.log(start + 0.5) - log_state) @ laws
     for _ in range(_MOST_NEWTON_STEPS):
-        state = np.exp(np.clip(log_state, -600, 600))
+        state = np.exp(np.clip(log_state, -_LARGEST_LOG, _LARGEST_LOG))
         curvature = (laws * state) @ laws.T
         scale = np.diag(curvature) ** -0.5
-        scaled = curvature * np.outer(scale, scale) + 1e-14 * np.eye(len(laws))
+        scaled = curvature * np.outer(scale, scale) + _RIDGE * np.eye(len(laws))
         step = (scale * np.linalg.solve(scaled, scale * (laws @ (start - state)))) @ laws
         step /= max(1.0, np.abs(step).max() / _LONGEST_LOG_STEP)
-        while np.abs(step).max() > 1e-3 and state @ np.expm1(step) > start @ step:
+        while np.abs(step).max() > _SAFE_LOG_STEP and state @ np.expm1(step) > start @ step:
             step /= 2
         log_state = log_state + step
-        if np.abs(step).max() < 1e-12:
+        if np.abs(step).max() < _LAST_LOG_STEP:
             break
     return np.asarray(log_state)
 

@@ -25,6 +25,9 @@ class Complex(Mapping[str, Rational]):
     def __len__(self) -> int:
         return len(self._counts)
 
+    def __eq__(self, other: object) -> bool:
+        return self._counts == (other._counts if isinstance(other, Complex) else other)
+
     def __hash__(self) -> int:
         return hash(frozenset(self._counts.items()))
 
@@ -107,7 +110,7 @@ class Network:
         if len(self.linkage_classes) == 1:
             return [self.deficiency]
         return [
-            len(rest) - rank(self.change(first, other) for other in rest)
+            len(rest) - rank(self.change(first, other) for other in rest) if len(rest) > 1 else 0
             for first, *rest in self.linkage_classes
         ]
 

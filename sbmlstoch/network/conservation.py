@@ -20,16 +20,21 @@ _ROUND_OFF = 1e-12
 
 @dataclass(frozen=True, repr=False)
 class ConservationLaw:
-    """A weighted sum of amounts that no reaction changes. It prints as `E + C = 50`."""
+    """A weighted sum of amounts that no reaction changes. It prints as `E + C = 50`.
 
-    coefficients: dict[str, int]
+    Attributes:
+        coefficients: The whole weight of each species in the sum.
+        total: The sum at time 0, in the model's units of substance.
+        broken_by: The events and rules that can change the sum.
+    """
+
+    coefficients: Mapping[str, int]
     total: float
-    """The sum at time 0, in the model's units of substance."""
-    broken_by: tuple[str, ...] = ()
-    """The events and rules that can change the sum."""
+    broken_by: tuple[str, ...]
 
     @property
     def formula(self) -> str:
+        """The sum as text, such as 'A + 2 D'."""
         return sum_formula(self.coefficients)
 
     def __repr__(self) -> str:

@@ -23,8 +23,8 @@ class Kinetics:
     def __init__(self, model: Model, reversible: Collection[str] = ()) -> None:
         self.equations = equations_of(model)
         self.model = model
-        self.factoring = Factoring(self.equations)
-        self.directions = directions(self.equations, reversible=reversible)
+        self.directions = ways = directions(self.equations, reversible=reversible)
+        self.factoring = ways[0].factoring if ways else Factoring(self.equations)
         self._check_finite()
         changing = [way for way in self.directions if way.reactants != way.products]
         self._off = {way for way in changing if way.rate and is_off(self.factoring, way.rate)}
@@ -41,9 +41,10 @@ class Kinetics:
     def sides(self) -> dict[str, Step]:
         """Each reaction as it is written, even where it only runs backward."""
         return {
-            way.reaction: Step(way.reaction, *(sides[::-1] if way.backward else sides))
+            way.reaction: Step(way.reaction, way.products, way.reactants)
+            if way.backward
+            else Step(way.reaction, way.reactants, way.products)
             for way in self.directions
-            for sides in [(way.reactants, way.products)]
         }
 
     @functools.cached_property

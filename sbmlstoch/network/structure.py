@@ -1,13 +1,12 @@
 """The structure of a model's reaction network."""
 
-import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import networkx as nx
 
-from sbmlstoch.display import Block, Bullets, Displayed, Heading, Table, counted
+from sbmlstoch.display import MOST_ROWS, Block, Bullets, Displayed, Heading, Table, counted
 from sbmlstoch.errors import Error, LimitError, listing, unknown, warn
 from sbmlstoch.model.model import Model
 from sbmlstoch.network import graphs
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 Classes = tuple[tuple[Complex, ...], ...]
 GraphName = Literal["complexes", "species"]
 
-_MOST_ROWS = 30
 _LARGEST_DENSE_MATRIX = 2**27
 
 
@@ -46,8 +44,8 @@ def analyze(model: Model) -> "Structure":
     >>> structure.deficiency, structure.weakly_reversible
     (0, False)
     """
-    two_way = getattr(model, "options", {}).get("reversible", ())
-    kinetics = Kinetics(getattr(model, "model", model), two_way)
+    # A jump process is known here only by its attributes, since its package builds on this one.
+    kinetics = Kinetics(getattr(model, "model", model), getattr(model, "reversible", ()))
     for assumption in kinetics.equations.assumptions:
         if not assumption.startswith("no rate law"):  # the structure needs none
             warn(f"{kinetics.model.label}: {assumption}")
@@ -63,9 +61,9 @@ class Structure(Displayed):
     Attributes:
         species: The ids of the rows of the matrices.
         reactions: The ids of their columns.
-        conservation_laws: A basis, each with `coefficients`, `total` and `broken_by`.
+        conservation_laws: A basis, each a `ConservationLaw`.
         conservative: Whether some law has a positive weight for every species.
-        complexes: The distinct sides of reactions, each a mapping from species to number.
+        complexes: The distinct sides of reactions, each a `Complex`.
         linkage_classes: The complexes that reactions connect, in either direction.
         strong_linkage_classes: The complexes that reactions lead from each to each.
         terminal_classes: The strong linkage classes that no reaction leaves.
@@ -74,11 +72,29 @@ class Structure(Displayed):
         linkage_deficiencies: The deficiency of each linkage class by itself.
         reversible: Whether every reaction has its reverse.
         weakly_reversible: Whether every reaction lies on a cycle.
-        theorems: "deficiency_zero", "deficiency_one" and "robustness", each with `applies` and
-            a `statement`.
+        theorems: A `Theorem` for each of "deficiency_zero", "deficiency_one" and "robustness".
         robust_species: Those with absolute concentration robustness by the last of these.
         notes: How the model was read, where that is not plain from its reactions.
+        settings: The model and the version.
     """
+
+    species: tuple[str, ...]
+    reactions: tuple[str, ...]
+    conservation_laws: tuple[ConservationLaw, ...]
+    conservative: bool
+    complexes: tuple[Complex, ...]
+    linkage_classes: Classes
+    strong_linkage_classes: Classes
+    terminal_classes: Classes
+    rank: int
+    deficiency: int
+    linkage_deficiencies: tuple[int, ...]
+    reversible: bool
+    weakly_reversible: bool
+    theorems: Mapping[str, Theorem]
+    robust_species: tuple[str, ...]
+    notes: tuple[str, ...]
+    settings: Mapping[str, str]
 
     def __init__(self, kinetics: Kinetics) -> None:
         self._network = network = kinetics.network
@@ -96,7 +112,7 @@ class Structure(Displayed):
         self.linkage_deficiencies = tuple(network.linkage_deficiencies)
         self.reversible = not network.without_reverse
         self.weakly_reversible = not network.without_return
-        self.theorems: Mapping[str, Theorem] = theorems(network, self._obstacles)
+        self.theorems = theorems(network, self._obstacles)
         self.robust_species = () if self._obstacles else tuple(robust_pairs(network))
         self.notes = tuple(kinetics.notes)
 
@@ -180,7 +196,7 @@ class Structure(Displayed):
             "notes": list(self.notes),
         }
 
-    @functools.cached_property
+    @property
     def _facts(self) -> dict[str, int]:
         names = ("rank", "deficiency", "reversible", "weakly_reversible", "conservative")
         return {name: getattr(self, name) for name in names}
@@ -200,7 +216,7 @@ class Structure(Displayed):
 
     def _graph(self, name: str) -> "nx.DiGraph":
         makers = {"complexes": self.complex_graph, "species": self.species_reaction_graph}
-        if name not in makers:
+        if not isinstance(name, str) or name not in makers:
             raise unknown("graph", name, makers)
         return makers[name]()
 
@@ -209,16 +225,22 @@ class Structure(Displayed):
         yield Heading(
             f"Structure of {self._title}: {species}, {counted(len(self.reactions), 'reaction')}"
         )
+        if not self.complexes:
+            yield "There is no network: no reaction changes a species. Only rules and events can."
+            yield from self._note_blocks()
+            return
         yield from self._overview()
         yield from self._law_blocks()
-        if self.linkage_classes:
-            yield Heading("Linkage classes")
-            classes = zip(self.linkage_classes, self.linkage_deficiencies, strict=True)
-            rows = [(n, d, listing(members)) for n, (members, d) in enumerate(classes, 1)]
-            yield Table(("class", "deficiency", "complexes"), rows[:_MOST_ROWS])
-            yield from _and_more(len(rows))
+        yield Heading("Linkage classes")
+        classes = zip(self.linkage_classes, self.linkage_deficiencies, strict=True)
+        rows = [(n, d, listing(members)) for n, (members, d) in enumerate(classes, 1)]
+        yield Table(("class", "deficiency", "complexes"), rows[:MOST_ROWS])
+        yield from _and_more(len(rows))
         yield Heading("Theorems")
         yield Bullets(list(map(str, self.theorems.values())))
+        yield from self._note_blocks()
+
+    def _note_blocks(self) -> Iterator[Block]:
         if self.notes:
             yield Heading("Notes")
             yield Bullets(self.notes)
@@ -251,7 +273,7 @@ class Structure(Displayed):
         yield Bullets(
             [
                 f"{law} (broken by {listing(law.broken_by)})" if law.broken_by else str(law)
-                for law in self.conservation_laws[:_MOST_ROWS]
+                for law in self.conservation_laws[:MOST_ROWS]
             ]
         )
         yield from _and_more(len(self.conservation_laws))
@@ -263,8 +285,8 @@ class Structure(Displayed):
 
 
 def _and_more(rows: int) -> Iterator[str]:
-    if rows > _MOST_ROWS:
-        yield f"And {rows - _MOST_ROWS:,} more, which `to_dict` and --json list."
+    if rows > MOST_ROWS:
+        yield f"And {rows - MOST_ROWS:,} more, which `to_dict` and --json list."
 
 
 def _plain_law(law: ConservationLaw) -> dict[str, Any]:

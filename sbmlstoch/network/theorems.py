@@ -12,7 +12,13 @@ _EACH_CLASS = "each set of positive states with the same conserved totals"
 
 @dataclass(frozen=True, repr=False)
 class Theorem:
-    """What a theorem concludes if it applies, and otherwise which of its hypotheses fail."""
+    """What a theorem concludes if it applies, and otherwise which of its hypotheses fail.
+
+    Attributes:
+        name: The theorem's usual name.
+        applies: Whether the network and its kinetics meet the hypotheses.
+        statement: The conclusion, or the hypotheses that fail, in plain sentences.
+    """
 
     name: str
     applies: bool

@@ -43,7 +43,7 @@ class Balance:
 
     def solve(self, guess: Floats, rtol: float, peaks: Floats) -> Floats | None:
         def allowed(state: Floats) -> Floats:
-            return rtol * (np.abs(state) + _NEGLIGIBLE * peaks) + 1e-300
+            return rtol * (np.abs(state) + _NEGLIGIBLE * peaks)
 
         def jacobian(state: Floats) -> Floats:
             slopes, mass = self._linearised(state)

@@ -8,14 +8,10 @@ from sbmlstoch.arguments import Floats
 
 Vector = Callable[[Floats], Floats]
 _MOST_ITERATIONS, _MOST_HALVINGS = 200, 40
+_TINY = 1e-300
 
 
-def find_root(
-    residual: Vector,
-    jacobian: Vector,
-    guess: Floats,
-    allowed: Vector,
-) -> Floats | None:
+def find_root(residual: Vector, jacobian: Vector, guess: Floats, allowed: Vector) -> Floats | None:
     """A root to within the `allowed` error, or None.
 
     Progress is judged by the length of the next correction, so the equations' units do not matter.
@@ -28,9 +24,9 @@ def find_root(
         if inverse is None or not np.isfinite(misfit).all():
             return None
         step = -inverse @ misfit
-        if (np.abs(step) <= allowed(point)).all():
+        if (np.abs(step) <= (tolerance := allowed(point) + _TINY)).all():
             return point + step
-        scale = np.abs(point) + np.abs(step) + allowed(point)
+        scale = np.abs(point) + np.abs(step) + tolerance
         length = np.linalg.norm(step / scale)
         for _ in range(_MOST_HALVINGS):
             trial = residual(point + step)

@@ -193,7 +193,7 @@ class Run:
         if self.system.fast_part and self.time > self._equilibrated_at:
             # An equilibrium can jump, as where a rate constant passes through 0.
             self._equilibrated_at = self.time * _JUST_AFTER
-            self._instants.equilibrate(self._equilibrated_at)
+            self._instants.implicit.solve(self._equilibrated_at)
         elif not self.tolerances.loosen(culprits_of(self._misses())):
             raise self._failure()
         self._is_stale = True

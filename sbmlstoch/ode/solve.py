@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Floats, Seed, checked_positive, checked_seed, checked_times
 from sbmlstoch.errors import Error, LimitError
+from sbmlstoch.memory import free_memory
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.flattening import equations_of
 from sbmlstoch.model.model import Model
@@ -25,6 +26,7 @@ R = TypeVar("R")
 
 LEAST_RTOL, LEAST_ATOL = 1e-14, 1e-100
 MOST_VALUES = 500_000_000
+_FEW_VALUES = 1_000_000  # not worth asking how much memory is free
 
 
 def solve_ode(
@@ -118,11 +120,7 @@ def sample(
     with progress("Integrating", times[-1]) as report, np.errstate(all="ignore"):
         run = Run(equations, rtol, atol, seed, Effort(equations.label, times[-1], report))
         places = run.system.varying
-        if len(times) * len(places) > MOST_VALUES:
-            raise LimitError(
-                f"{equations.label}: {len(times):,} times of {len(places):,} variables are more "
-                f"than the limit of {MOST_VALUES:,} values. Ask for fewer times."
-            )
+        _check_size(equations.label, len(times), len(places))
         table, row = np.empty((len(times), len(places))), 0
         shown = run.system.without_delays(equations)
         try:
@@ -134,6 +132,16 @@ def sample(
             )
             raise LimitError(str(error), reached) from None
     return result(times, shown, _stored(equations, run, table))
+
+
+def _check_size(label: str, times: int, variables: int) -> None:
+    values = times * variables
+    most = MOST_VALUES if values < _FEW_VALUES else min(MOST_VALUES, int(free_memory()) // 8)
+    if values > most:
+        raise LimitError(
+            f"{label}: {times:,} times of {variables:,} variables are more than the {most:,} "
+            "values that can be held. Ask for fewer times."
+        )
 
 
 def _stored(equations: Equations, run: Run, table: Floats) -> Stored:

@@ -53,7 +53,14 @@ def steady_state(
         rtol=rtol,
         seed=seed_to_record(equations, seed),
     )
-    return SteadyState(equations, rest.values, rest.time, rest.eigenvalues, reached, settings)
+    return SteadyState(
+        equations,
+        rest.values,
+        time=rest.time,
+        eigenvalues=rest.eigenvalues,
+        reached=reached,
+        settings=settings,
+    )
 
 
 def _check_autonomous(equations: Equations) -> None:

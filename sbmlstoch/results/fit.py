@@ -42,20 +42,25 @@ class Panel(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Result):
-    """What `fit` found. Standard errors and intervals come from the curvature at the optimum."""
+    """What `fit` found. Standard errors and intervals come from the curvature at the optimum.
+
+    Attributes:
+        estimates: The fitted values, by id.
+        model: The model with the estimates in place, ready for `save`.
+        observations: The number of values in time courses, or of cells.
+        sum_of_squares: Of the residuals, each over its `sigma`; None for a likelihood.
+        log_likelihood: Of the cells; None for least squares.
+        warnings: What limits the estimates, such as parameters that cannot be told apart.
+    """
 
     estimates: Mapping[str, float]
-    covariance: Floats
-    """In the order of `estimates`. A value that the data do not determine has infinite variance."""
     model: Model
-    """The model with the estimates in place, ready for `save`."""
     observations: int
-    """The number of values in time courses, or of cells."""
     sum_of_squares: float | None
     log_likelihood: float | None
     warnings: tuple[str, ...]
-    """What limits the estimates, such as parameters that cannot be told apart."""
     settings: Settings
+    _covariance: Floats
     _ranges: Mapping[str, tuple[float, float, bool]]
     """The bounds of each value, and whether it was fitted on a log scale."""
     _freedom: float
@@ -68,17 +73,21 @@ class Fit(Result):
 
     @property
     def standard_errors(self) -> Mapping[str, float]:
-        return dict(zip(self.estimates, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+        """By id. That of a value which the data do not determine is infinite."""
+        return {id: math.sqrt(self.covariance(id, id)) for id in self.estimates}
+
+    def covariance(self, first: str, second: str) -> float:
+        """The covariance of two estimates. `to_xarray` has the whole matrix."""
+        return float(self._covariance[self._place(first), self._place(second)])
 
     def confidence_interval(self, id: str, level: float = 0.95) -> tuple[float, float]:
         """Symmetric on the scale on which the value was fitted, and cut to its bounds."""
         from scipy.special import stdtrit
 
-        if id not in self.estimates:
-            raise unknown("fitted value", id, self.estimates, self.model.label)
+        error = math.sqrt(self.covariance(id, id))
         quantile = stdtrit(self._freedom, (1 + checked_positive("level", level, below=1)) / 2)
         estimate, (low, high, logarithmic) = self.estimates[id], self._ranges[id]
-        widths = np.array([-1, 1]) * quantile * self.standard_errors[id]
+        widths = np.array([-1, 1]) * quantile * error
         with np.errstate(over="ignore"):
             ends = estimate * np.exp(widths / estimate) if logarithmic else estimate + widths
         first, last = np.clip(ends, low, high).tolist()
@@ -86,8 +95,9 @@ class Fit(Result):
 
     def plot(self, *ids: str) -> "Figure":
         """The data with the fitted time courses or distributions."""
-        for id in set(ids).difference(self.ids):
-            raise unknown("observed variable", id, self.ids, self.model.label)
+        for id in ids:
+            if id not in self.ids:
+                raise unknown("observed variable", id, self.ids, self.model.label)
         chosen = [panel for panel in self._panels if not ids or panel.id in ids]
         shown = [chosen[index] for index in spaced_indices(len(chosen), plotting.MOST_PANELS)]
         figure, axes = plotting.panels(len(shown))
@@ -111,16 +121,27 @@ class Fit(Result):
         arrays: dict[str, Any] = {
             "estimate": ("parameter", list(self.estimates.values())),
             "standard_error": ("parameter", list(self.standard_errors.values())),
-            "covariance": (("parameter", "other"), self.covariance),
+            "covariance": (("parameter", "other"), self._covariance),
         }
         attributes = {**self.settings, **self._quality, "warnings": " ".join(self.warnings)}
         return xr.Dataset(arrays, {"parameter": ids, "other": ids}, attributes)
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("settings", "estimates", "standard_errors", "covariance", "warnings")
-        intervals = {id: self.confidence_interval(id) for id in self.estimates}
-        summary = {name: getattr(self, name) for name in names} | self._quality
-        return dict(plain(summary | {"confidence_intervals": intervals}))
+        summary = {
+            "settings": self.settings,
+            "estimates": self.estimates,
+            "standard_errors": self.standard_errors,
+            "covariance": self._covariance,
+            "warnings": self.warnings,
+            **self._quality,
+            "confidence_intervals": {id: self.confidence_interval(id) for id in self.estimates},
+        }
+        return dict(plain(summary))
+
+    def _place(self, id: str) -> int:
+        if id not in (ids := list(self.estimates)):
+            raise unknown("fitted value", id, ids, self.model.label)
+        return ids.index(id)
 
     def _blocks(self) -> Iterator[Block]:
         size = counted(self.observations, "value" if self.log_likelihood is None else "cell")

@@ -1,19 +1,20 @@
 """The result of `solve_lna`."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
+from sbmlstoch.display import MOST_VARIABLES, Block, Heading, Table, counted, spaced_indices
 from sbmlstoch.model.derivatives import gradients
 from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import Symbol
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.quantities import Stored
 from sbmlstoch.results.result import Result, Settings, plain
-from sbmlstoch.results.time_course import MOST_SHOWN, plot_curves
+from sbmlstoch.results.time_course import plot_curves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +28,15 @@ def covariance_symbol(one: int, other: int) -> Symbol:
 
 
 class LinearNoise(Result):
-    """Gaussian moments at `times`, in molecules, of each species and variable in `ids`."""
+    """Means and covariances in molecules, by the linear noise approximation. Made by `solve_lna`.
+
+    Attributes:
+        times: The output times.
+        ids: Every species, and each other variable that varies.
+    """
+
+    times: Floats
+    ids: tuple[str, ...]
 
     def __init__(
         self,
@@ -41,40 +50,37 @@ class LinearNoise(Result):
         self._process, self._noisy, self._stored = process, noisy, stored
 
     def mean(self, id: str) -> Floats:
+        """The mean at each time, which is the solution of the ODE."""
         value = evaluator(self._stored, self.times)(self._process.observable(id))
         return np.full(len(self.times), value, float)
 
     def std(self, id: str) -> Floats:
+        """The standard deviation at each time."""
         return np.sqrt(np.maximum(self.covariance(id, id), 0.0))
 
-    def covariance(self, one: str, other: str) -> Floats:
+    def covariance(self, first: str, second: str) -> Floats:
         """At each time. A variable under an assignment rule is linearised about the mean."""
         value_of = evaluator(self._stored, self.times)
-        first, second = gradients([*map(self._process.observable, (one, other))], self._noisy)
+        slopes = gradients([*map(self._process.observable, (first, second))], self._noisy)
         result = np.zeros(len(self.times))
-        for i, a in first.items():
-            for j, b in second.items():
+        for i, a in slopes[0].items():
+            for j, b in slopes[1].items():
                 covariance = self._stored[covariance_symbol(i, j).id]
                 with np.errstate(invalid="ignore"):  # an infinite slope of what does not vary
                     result += np.where(covariance == 0, 0, value_of(a * b) * covariance)
         return result
 
     def to_xarray(self) -> "Dataset":
-        import xarray
-
-        size, ids = (len(self.ids), len(self.times)), np.array(self.ids, str)
-        covariances = [[self.covariance(a, b) for b in self.ids] for a in self.ids]
-        moments = {
-            name: (("time", "variable"), np.reshape([*map(moment, self.ids)], size).T)
-            for name, moment in (("mean", self.mean), ("std", self.std))
-        }
-        matrix = ("time", "variable", "other"), np.reshape(covariances, (size[0], *size)).T
-        coordinates = {"time": self.times, "variable": ids, "other": ids}
-        return xarray.Dataset({**moments, "covariance": matrix}, coordinates, dict(self.settings))
+        count = len(self.ids)
+        matrix = np.empty((len(self.times), count, count))
+        for (i, first), (j, second) in combinations_with_replacement(enumerate(self.ids), 2):
+            matrix[:, i, j] = matrix[:, j, i] = self.covariance(first, second)
+        moments = self._moments().assign_coords(other=np.array(self.ids, str))
+        return moments.assign(covariance=(("time", "variable", "other"), matrix))
 
     def to_dataframe(self) -> "DataFrame":
         """A row for each time and variable, with its mean and standard deviation."""
-        return self.to_xarray()[["mean", "std"]].to_dataframe(["time", "variable"])
+        return self._moments().to_dataframe(["time", "variable"])
 
     def to_dict(self) -> dict[str, Any]:
         summary = {
@@ -90,8 +96,19 @@ class LinearNoise(Result):
         curves = {id: (self.mean(id), self.std(id)) for id in ids or self.ids}
         return plot_curves(self.times, curves)
 
+    def _moments(self) -> "Dataset":
+        import xarray
+
+        shape = len(self.ids), len(self.times)
+        moments = {
+            name: (("time", "variable"), np.reshape([*map(moment, self.ids)], shape).T)
+            for name, moment in (("mean", self.mean), ("std", self.std))
+        }
+        coordinates = {"time": self.times, "variable": np.array(self.ids, str)}
+        return xarray.Dataset(moments, coordinates, dict(self.settings))
+
     def _blocks(self) -> Iterator[Block]:
-        rows, ids = spaced_indices(len(self.times)), self.ids[:MOST_SHOWN]
+        rows, ids = spaced_indices(len(self.times)), self.ids[:MOST_VARIABLES]
         yield Heading(f"Linear noise approximation of {self.settings['model']}: mean ± sd")
         columns = [
             [

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch import plotting
-from sbmlstoch.display import Block, Heading, Table
+from sbmlstoch.display import MOST_ROWS, Block, Heading, Table, counted
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.evaluation import evaluate
 from sbmlstoch.model.expression import Expression
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
-_MOST_BARS = 30
+_OWN_ROUND_OFF, _SHARED_ROUND_OFF = 1e-9, 1e-14  # of an eigenvalue, and of the largest
 _VERDICTS = {
     "stable": "It is stable: small disturbances that keep the conserved totals die away.",
     "unstable": "It is unstable: some small disturbances grow.",
@@ -30,14 +30,16 @@ _VERDICTS = {
 def stability(eigenvalues: NDArray[np.complex128]) -> str:
     """'stable', 'unstable', or 'marginal' where the largest real part is 0 within round-off."""
     sizes = np.abs(eigenvalues)
-    round_off = np.maximum(1e-9 * sizes, 1e-14 * sizes.max(initial=0))
+    round_off = np.maximum(_OWN_ROUND_OFF * sizes, _SHARED_ROUND_OFF * sizes.max(initial=0))
     if (eigenvalues.real > round_off).any():
         return "unstable"
     return "stable" if (eigenvalues.real < -round_off).all() else "marginal"
 
 
 class SteadyState(Result):
-    """A state in which nothing changes. `state[id]` is what the symbol means in the model.
+    """A state in which nothing changes. Made by `steady_state`.
+
+    `state[id]` is what the symbol means in the model.
 
     Attributes:
         ids: Every species, and each other variable that can change.
@@ -46,10 +48,16 @@ class SteadyState(Result):
         reached: Whether the solution from the model's start comes to rest here.
     """
 
+    ids: tuple[str, ...]
+    eigenvalues: NDArray[np.complex128]
+    stability: str
+    reached: bool
+
     def __init__(
         self,
         equations: Equations,
         stored: Mapping[str, float],
+        *,
         time: float,
         eigenvalues: NDArray[np.complex128],
         reached: bool,
@@ -61,6 +69,7 @@ class SteadyState(Result):
 
     @property
     def stable(self) -> bool:
+        """Whether `stability` is 'stable'."""
         return self.stability == "stable"
 
     def __getitem__(self, id: str) -> float:
@@ -70,9 +79,11 @@ class SteadyState(Result):
         return iter(self.ids)
 
     def amount(self, id: str) -> float:
+        """A species' amount."""
         return self._computed(self._quantities.amount(id))
 
     def concentration(self, id: str) -> float:
+        """A species' amount over the size of its compartment."""
         return self._computed(self._quantities.concentration(id))
 
     def to_xarray(self) -> "Dataset":
@@ -106,7 +117,7 @@ class SteadyState(Result):
 
     def plot(self) -> "Figure":
         """The values, up to 30 of them, beside the eigenvalues in the complex plane."""
-        ids = self.ids[:_MOST_BARS]
+        ids = self.ids[:MOST_ROWS]
         figure, (bars, plane) = plotting.panels(2, size=(4.2, max(3.2, 0.22 * len(ids))))
         bars.barh(range(len(ids)), [self[id] for id in ids])
         bars.set_yticks(range(len(ids)), list(map(plotting.label, ids)))
@@ -123,7 +134,9 @@ class SteadyState(Result):
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading(f"Steady state of {self.settings['model']}")
-        yield Table(("variable", "value"), [(id, self[id]) for id in self.ids])
+        yield Table(("variable", "value"), [(id, self[id]) for id in self.ids[:MOST_ROWS]])
+        if len(self.ids) > MOST_ROWS:
+            yield f"And {counted(len(self.ids) - MOST_ROWS, 'more variable')}."
         sentences = [_VERDICTS[self.stability]]
         if len(self.eigenvalues):
             first = self.eigenvalues[0]

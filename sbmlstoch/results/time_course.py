@@ -8,7 +8,7 @@ import numpy as np
 
 from sbmlstoch import plotting
 from sbmlstoch.arguments import Floats
-from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
+from sbmlstoch.display import MOST_VARIABLES, Block, Heading, Table, counted, spaced_indices
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.evaluation import evaluate
 from sbmlstoch.model.expression import Expression
@@ -21,15 +21,23 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
-MOST_SHOWN = 24
+_MOST_CURVES = 24
+_ALIKE = 30  # curves whose peaks are within this factor can share an axis
+_MOST_MARKED = 11  # times
 
 
 class TimeCourse(Result):
-    """A deterministic solution at `times`.
+    """A deterministic solution. Made by `solve_ode`.
 
-    `course[id]` is what the symbol means in the model, for a species, compartment, parameter,
-    species reference or reaction. Tables and plots hold `ids`.
+    `course[id]` is what the symbol means in the model at each time, for a species, compartment,
+    parameter, species reference or reaction.
+
+    Attributes:
+        times: The output times.
+        ids: Every species, and each other variable that can change. Tables and plots hold these.
     """
+
+    times: Floats
 
     def __init__(
         self, times: Floats, equations: Equations, stored: Stored, settings: Settings
@@ -89,7 +97,7 @@ class TimeCourse(Result):
             f"Time course of {settings['model']}: {counted(len(self.times), 'time')}, "
             f"{settings['method']} with rtol {settings['rtol']:g}"
         )
-        ids = self.ids[:MOST_SHOWN]
+        ids = self.ids[:MOST_VARIABLES]
         columns = [self.times[rows], *(self[id][rows] for id in ids)]
         yield Table(("time", *ids), np.transpose(columns).tolist())
         if len(self.ids) > len(ids):
@@ -98,14 +106,15 @@ class TimeCourse(Result):
 
 def plot_curves(times: Floats, curves: Mapping[str, tuple[Floats, Floats | None]]) -> "Figure":
     """Each curve, with a band of its half-width if it has one. A few alike share a panel."""
-    ids = list(curves)[:MOST_SHOWN]
+    ids = list(curves)[:_MOST_CURVES]
     peaks = [np.abs(np.nan_to_num(curves[id][0])).max() for id in ids]
-    alike = max(peaks, default=0) <= 30 * min(filter(None, peaks), default=1)
+    alike = max(peaks, default=0) <= _ALIKE * min(filter(None, peaks), default=1)
     together = alike and len(ids) <= len(plotting.COLORS)
     figure, axes = plotting.panels(1 if together else len(ids), columns=3 if len(ids) < 10 else 4)
+    marker = "o" if len(times) <= _MOST_MARKED else ""
     for index, id in enumerate(ids):
         panel, (curve, width) = axes[0 if together else index], curves[id]
-        color, marker = plotting.color(index * together), "o" if len(times) < 12 else ""
+        color = plotting.color(index if together else 0)
         panel.plot(times, curve, color=color, marker=marker, label=plotting.label(id))
         if width is not None:
             panel.fill_between(times, curve - width, curve + width, color=color, alpha=0.2, lw=0)

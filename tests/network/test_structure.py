@@ -291,3 +291,15 @@ def test_every_output_works_with_and_without_reactions(text, tmp_path):
 def test_a_name_in_place_of_a_model_is_refused():
     with pytest.raises(ss.Error, match="Expected a model"):
         ss.analyze("enzyme")
+
+
+def test_a_process_keeps_the_reactions_that_it_was_told_are_reversible():
+    model = model_from("J: A => B; A - B; A = 5; B = 0")
+    assert not ss.analyze(model).reversible
+    assert ss.analyze(ss.jump_process(model, reversible=["J"])).reversible
+
+
+def test_a_model_without_reactions_is_said_to_have_no_network():
+    text = repr(ss.analyze(model_from("species x = 1; x' = -x")))
+    assert "There is no network" in text
+    assert "mass action" not in text

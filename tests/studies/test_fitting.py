@@ -43,7 +43,8 @@ def test_least_squares_agrees_with_a_fit_of_the_closed_form(guess):
     result = ss.fit(model_from(DECAY).with_values({"k": guess}), data, ["A", "k"])
     best, covariance = optimize.curve_fit(lambda t, a, k: a * np.exp(-k * t), TIMES, data["A"])
     assert list(result.estimates.values()) == pytest.approx(best, rel=1e-5)
-    assert result.covariance == pytest.approx(covariance, rel=1e-3)
+    found = [[result.covariance(first, second) for second in "Ak"] for first in "Ak"]
+    assert found == pytest.approx(covariance, rel=1e-3)
 
 
 def test_gaps_replicates_and_weights():

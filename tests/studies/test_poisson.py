@@ -132,7 +132,8 @@ def test_a_negative_constant_is_an_error():
 def test_gene_expression_has_poisson_mrna_and_wider_protein():
     check = ss.check_poisson(ss.load("gene_expression"), seconds=60)
     assert not check.product_form
-    assert check.marginals["M"] == pytest.approx((4, 1, 0), abs=1e-6)
+    mrna = check.marginals["M"]
+    assert (mrna.mean, mrna.fano, mrna.distance) == pytest.approx((4, 1, 0), abs=1e-6)
     protein, marginal = check.marginals["P"], check.numerical.marginal("P")
     assert protein.fano == pytest.approx(1 + 5 / 0.7)
     poisson = stats.poisson.pmf(np.arange(len(marginal)), 100)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,29 @@ from sbmlstoch.master.longrun.explorer import Explorer
 from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.master.states.table import StateTable
 from sbmlstoch.model.evaluation import evaluate
-from sbmlstoch.model.expression import Symbol, apply, total
+from sbmlstoch.model.expression import Expression, Symbol, apply, total
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.fit import Panel
 from sbmlstoch.studies.fitting.laws import Law, Solver, solver_for
 from sbmlstoch.studies.fitting.observations import Observations
+from sbmlstoch.studies.fitting.optimum import remembered
 
 _LOG_TOL, _LOG_ROUGH_TOL = math.log(1e-10), math.log(1e-16)
 _LOG_RELATIVE_TOL = math.log(1e-5)
 _LOG_LEAST = math.log(1e-280)
+_DIGITS = 6  # values that agree to so many decimals are one outcome
+_SAME = 10.0**-_DIGITS
+
+Logs = list[Floats]
+"""For each group of cells, the log of the probability of each outcome."""
+
+
+class Difference(NamedTuple):
+    """The logs at two points that are `gap` apart in one coordinate."""
+
+    below: Logs
+    above: Logs
+    gap: float
 
 
 class Unlikely(Error):
@@ -34,10 +49,8 @@ class _Group:
     """
 
     def __init__(self, data: Observations, rows: Integers) -> None:
-        self.moment, self.columns = (
-            data.moments[rows[0]],
-            np.flatnonzero(~np.isnan(data.values[rows[0]])),
-        )
+        self.moment = data.moments[rows[0]]
+        self.columns = np.flatnonzero(~np.isnan(data.values[rows[0]]))
         self.ids = [data.ids[column] for column in self.columns]
         self.outcomes = StateTable(len(self.ids))
         numbers = self.outcomes.add(np.rint(data.values[rows][:, self.columns]))
@@ -47,12 +60,17 @@ class _Group:
     def logs(self, law: Law) -> Floats:
         """The log of the probability of each outcome."""
         values = np.column_stack([law.distribution[id] for id in self.ids])
-        numbers = self.outcomes.add(np.round(values, 6))
+        numbers = self.outcomes.add(np.round(values, _DIGITS))
         logs = log_totals(law.logs, numbers, len(self.outcomes))
         return np.where(logs > law.log_least, logs, -math.inf)
 
 
 class Likelihood:
+    """`cover` chooses the states, on which `logs(point)` then gives the `Logs` at any point."""
+
+    logs: Callable[[Floats], Logs]
+    _solver: Solver
+
     def __init__(
         self, process_at: Callable[[Floats], JumpProcess], data: Observations, memory: float
     ) -> None:
@@ -62,7 +80,6 @@ class Likelihood:
         self._groups = [
             _Group(data, np.flatnonzero(numbers == n)) for n in range(numbers.max() + 1)
         ]
-        self._solver: Solver
 
     def cover(self, point: Floats, fully: bool) -> None:
         """Choose a set of states that holds every observation, and suits the rates at this point.
@@ -71,10 +88,10 @@ class Likelihood:
         """
         process = self._process_at(point)
         self._solver = solver_for(process, self._data.times, self._memory, _LOG_TOL)
-        logs = self.logs(point)
+        self.logs, logs = remembered(self._logs, len(point)), self._logs(point)
         if self._least_likely(logs)[0] == -math.inf:
             self._solver.include(lambda space, explorer: self._add_routes(space, explorer, logs))
-            logs = self.logs(point)
+            logs = self._logs(point)
         least, group, outcome = self._least_likely(logs)
         if least == -math.inf or (fully and least < _LOG_LEAST):
             raise Unlikely(
@@ -84,23 +101,17 @@ class Likelihood:
         if (log_tol := least + _LOG_RELATIVE_TOL) < _LOG_TOL:
             self._solver.cover(log_tol if fully else max(log_tol, _LOG_ROUGH_TOL))
 
-    def logs(self, point: Floats) -> list[Floats]:
-        """For each group, the log of the probability of each outcome."""
+    def _logs(self, point: Floats) -> Logs:
         laws = self._solver.laws(self._process_at(point))
         return [group.logs(laws[group.moment]) for group in self._groups]
 
-    def total(self, logs: list[Floats]) -> float:
+    def total(self, logs: Logs) -> float:
         """The log of the likelihood."""
         pairs = zip(self._groups, logs, strict=True)
         return float(sum(group.counts @ own[: len(group.counts)] for group, own in pairs))
 
-    def scores(
-        self, logs: list[Floats], differences: list[tuple[list[Floats], list[Floats], float]]
-    ) -> tuple[Floats, Floats]:
-        """The gradient of `total`, and J with Fisher's information J'J.
-
-        `differences` has, for each coordinate, the logs at two nearby points and their distance.
-        """
+    def scores(self, logs: Logs, differences: list[Difference]) -> tuple[Floats, Floats]:
+        """The gradient of `total`, and J with Fisher's information J'J."""
         gradient, rows = np.zeros(len(differences)), []
         for index, (group, own) in enumerate(zip(self._groups, logs, strict=True)):
             slopes = np.column_stack(
@@ -120,32 +131,32 @@ class Likelihood:
                         id, time, values, counts / len(seen), *law.distribution.histogram(id)
                     )
 
-    def _least_likely(self, logs: list[Floats]) -> tuple[float, _Group, int]:
+    def _least_likely(self, logs: Logs) -> tuple[float, _Group, int]:
         seen = [own[: len(group.counts)] for group, own in zip(self._groups, logs, strict=True)]
         worst = int(np.argmin([own.min() for own in seen]))
         return float(seen[worst].min()), self._groups[worst], int(seen[worst].argmin())
 
-    def _add_routes(self, space: StateSpace, explorer: Explorer, logs: list[Floats]) -> None:
+    def _add_routes(self, space: StateSpace, explorer: Explorer, logs: Logs) -> None:
         """Connect each observation without probability to the nearest state that has some."""
         chain = space.chain
         for group, own in zip(self._groups, logs, strict=True):
             observed = [chain.process.observable(id) for id in group.ids]
-            counted = [Symbol(id) for id in chain.variables]
+            counted: list[Expression] = [Symbol(id) for id in chain.variables]
             for outcome in np.flatnonzero(np.isneginf(own[: len(group.counts)]))[::-1].tolist():
                 goal = group.outcomes.states[outcome]
                 distance = total(apply("abs", x - y) for x, y in zip(observed, goal, strict=True))
                 distances = evaluate(distance, chain.named(space.states))
                 nearest = space.states[np.argmin(distances)]
-                if np.min(distances) < 1e-6:
+                if np.min(distances) < _SAME:
                     continue
                 if set(observed) <= set(counted):  # then no code need be compiled
-                    places = [counted.index(x) for x in observed]  # type: ignore[arg-type]
+                    places = [counted.index(x) for x in observed]
                     target, weights = nearest.copy(), np.zeros(len(nearest))
                     target[places], weights[places] = goal, 1
                     route = explorer.route_to(nearest, target, weights)
                 else:
                     route = explorer.route_down(nearest, distance)
-                if not evaluate(distance, chain.named(route[-1])) < 1e-6:
+                if not evaluate(distance, chain.named(route[-1])) < _SAME:
                     return
                 space.add(route)
 

@@ -14,8 +14,8 @@ from sbmlstoch.errors import Error, LimitError, ModelWarning, unknown, warn
 from sbmlstoch.master.limits import Memory, checked_memory
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.expression import symbols_in, uses
-from sbmlstoch.model.flattening import equations_of
 from sbmlstoch.model.model import Model
+from sbmlstoch.ode.solve import deterministic_equations
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.process.reading import as_process
 from sbmlstoch.progress import progress
@@ -84,7 +84,7 @@ def fit(
     base = model.model if isinstance(model, JumpProcess) else model
     unknowns, table = read_unknowns(base, parameters), read_table(data, "the data")
     guessed = model.with_values({value.id: value.guess for value in unknowns})
-    ids = _observable(_equations(guessed), base)
+    ids = _observable(deterministic_equations(guessed), base)
     clock = None if method == "stationary" else time_column(table, ids)
     if clock is None and method in ("ode", "cme"):
         raise Error(f"{table.label} needs a column named 'time' for method={method!r}.")
@@ -92,7 +92,7 @@ def fit(
     if method == "auto":
         method = "stationary" if clock is None else "cme" if observed.look_like_cells else "ode"
     if method == "ode":
-        _equations(guessed).check_solvable()
+        deterministic_equations(guessed).check_solvable()
         outcome = _least_squares(guessed, unknowns, observed, sigma)
     elif sigma is not None:
         raise Error(
@@ -102,10 +102,6 @@ def fit(
         observed.check_counts()
         outcome = _most_likely(as_process(guessed), unknowns, observed, checked_memory(memory))
     return _result(base, outcome, method, table.label)
-
-
-def _equations(model: Model | JumpProcess) -> Equations:
-    return model.limit if isinstance(model, JumpProcess) else equations_of(model)
 
 
 def _observable(equations: Equations, model: Model) -> list[str]:
@@ -122,7 +118,7 @@ def _observable(equations: Equations, model: Model) -> list[str]:
 
 @contextmanager
 def _trials(unknowns: Sequence[Unknown]) -> Iterator[Callable[[Floats], dict[str, float]]]:
-    """The values at each trial point. The first guess has already warned of what it must."""
+    """The values at each trial point. What they would warn of is not the user's concern."""
     with warnings.catch_warnings(), progress("Fitting") as advance:
         warnings.simplefilter("ignore", ModelWarning)
 
@@ -141,10 +137,14 @@ def _least_squares(
 ) -> _Outcome:
     with _trials(unknowns) as values:
         squares = LeastSquares(
-            lambda point: _equations(model.with_values(values(point))), unknowns, data, sigma
+            lambda point: deterministic_equations(model.with_values(values(point))),
+            unknowns,
+            data,
+            sigma,
         )
         optimum = squares.optimum(np.full(len(unknowns), START))
-        residuals, panels = squares.residuals(optimum.point), squares.panels(optimum.point)
+        residuals = squares.residuals(optimum.point)
+    panels = squares.panels(optimum.point)  # which warns of what the fitted model does
     return _Outcome(unknowns, optimum, panels, len(residuals), float(residuals @ residuals))
 
 
@@ -194,7 +194,7 @@ def _result(model: Model, outcome: _Outcome, method: str, source: str) -> Fit:
     estimates = values_at(unknowns, optimum.point)
     return Fit(
         estimates=estimates,
-        covariance=covariance * np.outer(slopes, slopes),
+        _covariance=covariance * np.outer(slopes, slopes),
         model=model.with_values(estimates),
         observations=outcome.observations,
         sum_of_squares=outcome.sum_of_squares,

@@ -28,7 +28,12 @@ from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.distribution import Distribution
 
 _ACCURACY = 1e-10
-_MOST_PRODUCTS, _LARGEST_LOG = 3e4, 700.0
+_MOST_PRODUCTS = 3e4  # of uniformization; past this the adaptive solver is quicker
+_LARGEST_LOG = 700.0
+_DEPTH_TO_SPARE = 5  # the series is cut at exp(-5) of the tolerance
+_HEADROOM = 1.01  # of the uniformization rate over the fastest state
+_LARGEST_DENSE_STEP = 150  # states; up to here a sparse product is mostly overhead
+_TERMS_AT_ONCE = 16
 _ADAPTIVE_TOL, _RESOLVED = 1e-12, 1e3
 
 
@@ -56,6 +61,8 @@ class Solver(Protocol):
 
 
 class Stationary:
+    """For cells without a time."""
+
     def __init__(self, process: JumpProcess, memory: float) -> None:
         self._survey = Survey(autonomous_chain(process), Limits(memory))
         self._settling, self._logarithmic = Settling(self._survey), False
@@ -87,7 +94,7 @@ class Uniformized:
         self._explorer, self._times, self._depth = Explorer(self._space), times, 0.0
 
     def cover(self, log_tol: float, most_products: float = math.inf) -> None:
-        self._depth = 5 - log_tol
+        self._depth = _DEPTH_TO_SPARE - log_tol
         while True:
             log_times = log(self._march(self._space, most_products)[1])
             snapshot = Snapshot(self._space)
@@ -111,7 +118,7 @@ class Uniformized:
         from scipy.sparse import eye_array
         from scipy.stats import poisson
 
-        rate = 1.01 * space.exits.max() or 1.0
+        rate = _HEADROOM * space.exits.max() or 1.0
         means = rate * self._times
         if means[-1] > most:
             raise TooStiff
@@ -123,8 +130,9 @@ class Uniformized:
             [poisson.pmf(terms, means[:, None]), poisson.sf(terms, means[-1]) / rate]
         )
         step = (eye_array(len(space)) + space.generator() / rate).tocsr()
+        step = step.toarray() if len(space) <= _LARGEST_DENSE_STEP else step
         vector, sums = np.eye(1, len(space))[0], np.zeros((len(weights), len(space)))
-        for block in np.array_split(weights, math.ceil(len(terms) / 16), axis=1):
+        for block in np.array_split(weights, math.ceil(len(terms) / _TERMS_AT_ONCE), axis=1):
             vectors = np.empty((block.shape[1], len(space)))
             for row in vectors:
                 row[:], vector = vector, step @ vector

@@ -1,7 +1,9 @@
 """Finding the least sum of squares, and telling how well it pins each coordinate down."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,8 +12,12 @@ from sbmlstoch.errors import listing
 from sbmlstoch.studies.fitting.unknowns import Unknown
 
 Function = Callable[[Floats], Floats]
+Limits = tuple[Floats, Floats]
+T = TypeVar("T")
 
 _STEP = 2e-4
+"""Of a difference quotient, in coordinates."""
+_NO_MOVE, _ON_A_BOUND = 1e-9, 1e-5
 _INVOLVED = 0.01
 """The share of a flat direction from which a coordinate counts as a part of it."""
 _VAGUE = 0.6
@@ -28,21 +34,25 @@ class Optimum:
     """The singular value of J below which differences are the solver's own noise."""
 
 
-def limits_of(unknowns: Sequence[Unknown]) -> tuple[Floats, Floats]:
+def limits_of(unknowns: Sequence[Unknown]) -> Limits:
     lower, upper = np.array([unknown.limits for unknown in unknowns]).reshape(-1, 2).T
     return lower, upper
 
 
 def minimize(
-    residuals: Function, jacobian: Function, point: Floats, lower: Floats, upper: Floats, tol: float
+    residuals: Function, jacobian: Function, point: Floats, limits: Limits, tol: float
 ) -> tuple[Floats, bool]:
     """By SciPy's trust region. `residuals` is not finite where it cannot be computed."""
     from scipy.optimize import least_squares
 
-    found = least_squares(
-        residuals, point, jacobian, (lower, upper), ftol=tol, xtol=1e-9, gtol=None
-    )
+    found = least_squares(residuals, point, jacobian, limits, ftol=tol, xtol=_NO_MOVE, gtol=None)
     return found.x, found.status > 0
+
+
+def remembered(function: Callable[[Floats], T], size: int) -> Callable[[Floats], T]:
+    """The function with a memory of the last two points and their neighbours."""
+    cached = functools.lru_cache(2 * (2 * size + 1))(lambda key: function(np.array(key)))
+    return lambda point: cached(tuple(point))
 
 
 def neighbours(point: Floats, index: int, unknown: Unknown) -> tuple[Floats, Floats]:
@@ -70,7 +80,7 @@ def cautions(unknowns: Sequence[Unknown], optimum: Optimum, covariance: Floats) 
     errors, effects = np.sqrt(np.diag(covariance)), np.linalg.norm(optimum.sensitivity, axis=0)
     idle, tangled, vague, pinned = (list[str]() for _ in range(4))
     for unknown, x, error, effect in zip(unknowns, optimum.point, errors, effects, strict=True):
-        if min(abs(x - limit) for limit in unknown.limits) < 1e-5:
+        if min(abs(x - limit) for limit in unknown.limits) < _ON_A_BOUND:
             pinned.append(unknown.id)
         elif np.isinf(error):
             (idle if effect <= optimum.resolution else tangled).append(unknown.id)

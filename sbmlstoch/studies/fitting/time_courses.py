@@ -6,15 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.errors import Error, listing, unknown
+from sbmlstoch.errors import Error, described, listing, unknown
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.ode.solve import integrate
 from sbmlstoch.results.fit import Panel
 from sbmlstoch.studies.fitting.observations import Observations
-from sbmlstoch.studies.fitting.optimum import Optimum, limits_of, minimize, neighbours
+from sbmlstoch.studies.fitting.optimum import Optimum, limits_of, minimize, neighbours, remembered
 from sbmlstoch.studies.fitting.unknowns import Unknown
 
-_RTOL, _NOISE = 1e-10, 3e-6
+_RTOL = 1e-10
+_NOISE = 3e-6  # in a difference quotient, as a share of the values
+_NO_GAIN = 1e-12  # as a share of the sum of squares
 _POINTS_OF_A_CURVE = 400
 
 
@@ -30,14 +32,14 @@ class LeastSquares:
     ) -> None:
         self._equations_at, self._unknowns, self._data = equations_at, unknowns, data
         self._given = ~np.isnan(data.values)
-        self._weights = np.broadcast_to(1 / _checked_sigma(sigma, data), data.values.shape)[
-            self._given
-        ]
+        weights = np.broadcast_to(1 / _checked_sigma(sigma, data), data.values.shape)
+        self._weights = weights[self._given]
+        self._predictions = remembered(self._predicted, len(unknowns))
 
     def optimum(self, guess: Floats) -> Optimum:
         self._check_start(guess)
-        lower, upper = limits_of(self._unknowns)
-        point, converged = minimize(self.residuals, self._jacobian, guess, lower, upper, 1e-12)
+        limits = limits_of(self._unknowns)
+        point, converged = minimize(self.residuals, self._jacobian, guess, limits, _NO_GAIN)
         size = float(np.linalg.norm(self._predictions(point)[self._given] * self._weights))
         return Optimum(point, converged, self._jacobian(point), _NOISE * size)
 
@@ -57,7 +59,7 @@ class LeastSquares:
             for id, values, given in zip(data.ids, data.values.T, self._given.T, strict=True)
         ]
 
-    def _predictions(self, point: Floats) -> Floats:
+    def _predicted(self, point: Floats) -> Floats:
         course = integrate(self._equations_at(point), self._data.times, rtol=_RTOL)
         return np.column_stack([course[id] for id in self._data.ids])[self._data.moments]
 
@@ -91,5 +93,6 @@ def _checked_sigma(sigma: Mapping[str, float] | None, data: Observations) -> Flo
         if all(isinstance(size, numbers.Real) and 0 < float(size) < np.inf for size in noise):
             return np.array(noise, float)
     raise Error(
-        f"sigma must give a positive number for each of {listing(data.ids)}, not {sigma!r}."
+        f"sigma must give a positive number for each of {listing(data.ids)}, not "
+        f"{described(sigma)}."
     )

@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.errors import Error, warn
+from sbmlstoch.errors import Error, described, warn
 from sbmlstoch.model.components import Species
 from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import Symbol
@@ -23,6 +23,7 @@ Parameters = Iterable[str] | Mapping[str, Bounds | None]
 START = 1.0
 """The coordinate of every first guess. SciPy's first trust region is as large as this."""
 _FARTHEST_LOG = 60.0
+_LARGEST_LOG = 700.0  # exp does not overflow
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Unknown:
 
     def value(self, coordinate: float) -> float:
         if self.scale is None:
-            value = self.guess * math.exp(min(coordinate - START, 700))
+            value = self.guess * math.exp(min(coordinate - START, _LARGEST_LOG))
         else:
             value = self.guess + self.scale * (coordinate - START)
         return min(max(float(value), self.low), self.high)
@@ -72,7 +73,7 @@ def read_unknowns(model: Model, parameters: Parameters) -> list[Unknown]:
     if not ids or not all(isinstance(id, str) for id in ids):
         raise Error(
             "parameters must name what to fit, as in ['k1', 'k2'] or {'k1': (0.1, 10)}, "
-            f"not {parameters!r}."
+            f"not {described(parameters)}."
         )
     model.with_values(dict.fromkeys(ids, 1.0))  # refuses what is unknown or cannot be set
     equations = equations_of(model)
@@ -132,5 +133,5 @@ def _checked_bounds(id: str, bounds: object) -> tuple[float | None, float]:
             return None if low is None else float(low), high
     raise Error(
         f"The bounds of {id!r} must be (low, high) with low under high, or None for either, not "
-        f"{bounds!r}. The first guess is the model's own value, which with_values sets."
+        f"{described(bounds)}. The first guess is the model's own value, which with_values sets."
     )

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sbmlstoch.results.ensemble import Ensemble
 
 _SECONDS_TO_VERIFY, _SECONDS_FOR_EXTRAS = 30.0, 3.0
-_LIKELY_STATES_A_SECOND = 50_000
+_LIKELY_STATES_A_SECOND = 50_000  # a law on more than this is not worth trying
 
 
 def check_poisson(
@@ -44,12 +44,12 @@ def check_poisson(
     Args:
         process: A jump process, or a model to read with the defaults.
         tol: The tolerance of the numerical stationary solution.
-        runs: If not 0, also test the law against this many simulated runs.
-        time: How long the runs last. The default is about 20 relaxation times where the product
-            form holds, and otherwise the model's horizon.
+        runs: If not 0, also test the law against the last states of this many simulated runs.
+        time: The model time at which those runs end. The default is about 20 relaxation times
+            where the product form holds, and otherwise the model's horizon.
         seed: The seed of the runs.
-        seconds: The time that the numerical solution may take; 0 leaves it out. The default
-            is 30 to verify a product form, and 3 to describe any other law.
+        seconds: The computing time that the numerical solution may take, as in `compare`; 0 leaves
+            it out. The default is 30 to verify a product form, and 3 to describe any other law.
 
     >>> import sbmlstoch as ss
     >>> check = ss.check_poisson(ss.load("birth_death"))
@@ -62,7 +62,10 @@ def check_poisson(
     if seconds not in (None, 0, math.inf):
         seconds = checked_positive("seconds", seconds)
     if time and not runs:
-        raise Error("time says how long the simulated runs last, so it needs runs too.")
+        raise Error(
+            "time is the model time at which the simulated runs end, so it needs runs too. To "
+            "limit the computing time, use seconds."
+        )
     process = as_process(process)
     verdict = judge(process)
     law, notes = _law(process, verdict), list(verdict.notes)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from sbmlstoch.results.ensemble import Ensemble
 
 _RELAXATION_TIMES = 20
+_DRAWS_FOR_ENTROPY = 32
 
 
 class Law(Protocol):
@@ -26,22 +28,27 @@ class Law(Protocol):
     def histogram(self, id: str) -> tuple[Floats, Floats]: ...
 
 
-class Marginal(NamedTuple):
-    """How near one species' stationary law is to Poisson."""
+@dataclass(frozen=True)
+class PoissonMarginal:
+    """How near one species' stationary law is to Poisson.
+
+    Attributes:
+        mean: The mean count.
+        fano: The variance over the mean, which is 1 for Poisson, and NaN if the mean is 0.
+        distance: The total variation distance to the Poisson law of the same mean.
+    """
 
     mean: float
     fano: float
-    """The variance over the mean, which is 1 for Poisson, and NaN if the mean is 0."""
     distance: float
-    """The total variation distance to the Poisson law of the same mean."""
 
 
-def marginal_of(law: Law, id: str) -> Marginal:
+def marginal_of(law: Law, id: str) -> PoissonMarginal:
     counts, probabilities = law.histogram(id)
     if not (mean := law.mean(id)):
-        return Marginal(0.0, math.nan, 0.0)
+        return PoissonMarginal(0.0, math.nan, 0.0)
     poisson = np.exp(log_poisson(counts.astype(np.int64), math.log(mean)))
-    return Marginal(mean, law.std(id) ** 2 / mean, _total_variation(probabilities, poisson))
+    return PoissonMarginal(mean, law.std(id) ** 2 / mean, _total_variation(probabilities, poisson))
 
 
 def distance_between(law: ProductForm, numerical: "Distribution") -> float:
@@ -55,7 +62,7 @@ def distance_between(law: ProductForm, numerical: "Distribution") -> float:
 
 def likely_states(law: ProductForm) -> float:
     """The exponential of the entropy, which is fewer states than any solver could do with."""
-    draws = law.sample(32, seed=0)
+    draws = law.sample(_DRAWS_FOR_ENTROPY, seed=0)
     with np.errstate(over="ignore"):
         return float(np.exp(-law.logpmf(draws).mean()))
 

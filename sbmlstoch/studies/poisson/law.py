@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Floats, Integers, Seed, checked_seed, checked_whole
-from sbmlstoch.display import Block, Bullets, Displayed, Table
-from sbmlstoch.errors import Error, LimitError, listing, unknown
+from sbmlstoch.display import MOST_ROWS, Block, Bullets, Displayed, Table
+from sbmlstoch.errors import Error, LimitError, described, listing, unknown
 from sbmlstoch.model.evaluation import evaluate
 from sbmlstoch.model.expression import Expression, Symbol, symbols_in, uses
 from sbmlstoch.network.balance import matrix_of, with_totals
@@ -23,8 +23,6 @@ from sbmlstoch.studies.poisson.conditioning import Conditioned
 from sbmlstoch.studies.poisson.counts import LARGEST_COUNT, log_poisson, poisson_histogram
 from sbmlstoch.studies.poisson.ties import Ties
 from sbmlstoch.studies.poisson.verdict import start_of
-
-MOST_ROWS = 30
 
 
 class ProductForm(Displayed):
@@ -41,6 +39,9 @@ class ProductForm(Displayed):
     >>> law.conditions, round(law.parameters["X"], 9), round(law.mean("X"), 4)
     (('X is odd',), 2.0, 2.0746)
     """
+
+    species: tuple[str, ...]
+    parameters: Mapping[str, float]
 
     def __init__(self, process: JumpProcess, network: Network, log_state: Floats) -> None:
         self._process, self._start = process, start_of(process)
@@ -73,9 +74,11 @@ class ProductForm(Displayed):
         return tuple(found)
 
     def mean(self, id: str) -> float:
+        """The exact mean of a species, or of a variable that follows one."""
         return self._moments(id)[0]
 
     def std(self, id: str) -> float:
+        """Likewise, the standard deviation."""
         return math.sqrt(self._moments(id)[1])
 
     def histogram(self, id: str) -> tuple[Floats, Floats]:
@@ -144,14 +147,8 @@ class ProductForm(Displayed):
             if self._is_steady(expression)
         }
 
-    def _summary(self, id: str) -> tuple[float | None, float | None]:
-        """The mean and the standard deviation, if they are within reach."""
-        try:
-            return self.mean(id), self.std(id)
-        except LimitError:
-            return None, None
-
     def _moments(self, id: str) -> tuple[float, float]:
+        self._expression(id)
         if id in self._homes:
             return self._law(id).moments(id)
         if id in self.parameters:
@@ -205,7 +202,11 @@ class ProductForm(Displayed):
         return all(known) and not uses("time", expression)
 
     def _expression(self, id: str) -> Expression:
-        expression = Symbol(id) if id in self._start else self._process.observable(id)
+        expression = (
+            Symbol(id)
+            if isinstance(id, str) and id in self._start
+            else self._process.observable(id)
+        )
         if not self._is_steady(expression):
             raise Error(f"{self._process.label}: {id!r} moves over time, outside the product form.")
         return expression
@@ -219,6 +220,8 @@ class ProductForm(Displayed):
 
     def _checked_counts(self, counts: Mapping[str, ArrayLike]) -> dict[str, Integers]:
         label = self._process.label
+        if not hasattr(counts, "keys"):
+            raise Error(f"{label}: pmf needs the counts by species, not {described(counts)}.")
         for id in counts.keys() - self._process.observables.keys():
             raise unknown("species", id, self.species, label)
         if missing := [id for id in self.species if id not in counts]:
@@ -233,17 +236,26 @@ class ProductForm(Displayed):
         raise Error(f"{label}: pmf needs whole counts from 0 on, in arrays of one shape.")
 
     def _blocks(self) -> Iterator[Block]:
-        if self.conditions:
-            yield "The counts are independent Poisson variables, conditioned on:"
-            yield Bullets(self.conditions[:MOST_ROWS])
-        else:
-            yield "The counts are independent Poisson variables, and every state can be reached."
-        rows = [
-            (id, self.parameters.get(id), *self._summary(id)) for id in self.species[:MOST_ROWS]
-        ]
-        if rows:
-            yield Table(("species", "parameter", "mean", "std"), rows)
-        if causes := [law for law in self._conditioned.values() if isinstance(law, LimitError)]:
-            yield f"Some exact means are out of reach, since {causes[0]}."
-        if max(len(self.species), len(self.conditions)) > MOST_ROWS:
-            yield f"Only the first {MOST_ROWS} are shown; `to_dict` and --json list all."
+        return law_blocks(self)
+
+
+def law_blocks(law: ProductForm) -> Iterator[Block]:
+    """The law's description, which is also a part of the check's."""
+    if law.conditions:
+        yield "The counts are independent Poisson variables, conditioned on:"
+        yield Bullets(law.conditions[:MOST_ROWS])
+    else:
+        yield "The counts are independent Poisson variables, and every state can be reached."
+    rows: list[tuple[object, ...]] = []
+    limits = []
+    for id in law.species[:MOST_ROWS]:
+        try:
+            rows.append((id, law.parameters.get(id), law.mean(id), law.std(id)))
+        except LimitError as error:
+            rows.append((id, law.parameters.get(id), None, None))
+            limits.append(str(error))
+    if rows:
+        yield Table(("species", "parameter", "mean", "std"), rows)
+    yield from limits[:1]
+    if max(len(law.species), len(law.conditions)) > MOST_ROWS:
+        yield f"Only the first {MOST_ROWS} are shown; `to_dict` and --json list all."

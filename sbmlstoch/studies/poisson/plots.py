@@ -24,8 +24,9 @@ _MOST_MARKERS = 60
 
 
 def plot_check(check: PoissonCheck, ids: Sequence[str]) -> "Figure":
-    for id in set(ids).difference(check.ids):
-        raise unknown("species", id, check.ids, str(check.settings["model"]))
+    for id in ids:
+        if id not in check.ids:
+            raise unknown("species", id, check.ids, str(check.settings["model"]))
     drawable = check.ids if check.ensemble else list(check.marginals)
     if not drawable or not set(ids) <= set(drawable):
         raise Error(

@@ -4,15 +4,16 @@ import functools
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sbmlstoch.display import Block, Bullets, Heading, Table, counted
+from sbmlstoch.display import MOST_ROWS, Block, Bullets, Heading, Table, counted
 from sbmlstoch.errors import LimitError, listing
 from sbmlstoch.results.result import Result, Settings, plain
-from sbmlstoch.studies.poisson.evidence import Marginal, marginal_of
-from sbmlstoch.studies.poisson.law import MOST_ROWS, ProductForm
+from sbmlstoch.studies.poisson.evidence import PoissonMarginal, marginal_of
+from sbmlstoch.studies.poisson.law import ProductForm, law_blocks
 from sbmlstoch.studies.poisson.verdict import Verdict
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from sbmlstoch.results.ensemble import Ensemble
 
 _LEVEL = 1e-3
+_ROUND_OFF, _LARGEST_SLACK = 1e-9, 1e-3  # in total variation
 _TOLERANCES = 100
 """The tolerance of a stationary solution is an estimate, so a distance may be a few times it."""
 _COLUMNS = ("parameter", "mean", "fano", "distance_to_poisson")
@@ -48,6 +50,19 @@ class PoissonCheck(Result):
         notes: What was left out, and why.
     """
 
+    product_form: bool
+    reasons: tuple[str, ...]
+    ids: tuple[str, ...]
+    detailed_balanced: bool
+    deficiency: int
+    weakly_reversible: bool
+    distribution: ProductForm | None
+    numerical: "Distribution | None"
+    distance: float | None
+    ensemble: "Ensemble | None"
+    p_value: float | None
+    notes: tuple[str, ...]
+
     def __init__(
         self,
         verdict: Verdict,
@@ -71,7 +86,7 @@ class PoissonCheck(Result):
         self.notes, self.settings = notes, settings
 
     @functools.cached_property
-    def marginals(self) -> Mapping[str, Marginal]:
+    def marginals(self) -> Mapping[str, PoissonMarginal]:
         """Each species' `mean`, `fano` factor and `distance` to Poisson, where they are known."""
         found = {}
         for id in self.ids:
@@ -84,7 +99,7 @@ class PoissonCheck(Result):
     def disagreements(self) -> tuple[str, ...]:
         """How the evidence contradicts the law. It is empty if nothing does."""
         found = []
-        if (self.distance or 0) > max(_TOLERANCES * float(self.settings["tol"]), 1e-9):
+        if (self.distance or 0) > max(_TOLERANCES * float(self.settings["tol"]), _ROUND_OFF):
             found.append(
                 f"The numerical solution is {self.distance:.2g} away from the product form, far "
                 "beyond its tolerance. One of the two is wrong; test them against runs."
@@ -140,8 +155,11 @@ class PoissonCheck(Result):
 
     def _columns(self) -> dict[str, Any]:
         parameters = self.distribution.parameters if self.distribution else {}
-        unknown = Marginal(math.nan, math.nan, math.nan)
-        rows = [(parameters.get(id, math.nan), *self.marginals.get(id, unknown)) for id in self.ids]
+        unknown = PoissonMarginal(math.nan, math.nan, math.nan)
+        rows = [
+            (parameters.get(id, math.nan), *astuple(self.marginals.get(id, unknown)))
+            for id in self.ids
+        ]
         return dict(zip(_COLUMNS, np.reshape(rows, (-1, len(_COLUMNS))).T, strict=True))
 
     def _blocks(self) -> Iterator[Block]:
@@ -149,7 +167,7 @@ class PoissonCheck(Result):
         yield Heading(f"The Poisson product form {holds} for {self.settings['model']}")
         if self.distribution:
             yield Bullets(list(self._grounds()))
-            yield from self.distribution._blocks()
+            yield from law_blocks(self.distribution)
         else:
             yield Bullets(self.reasons)
             yield from self._marginal_blocks()
@@ -169,9 +187,9 @@ class PoissonCheck(Result):
         if not self.marginals:
             return
         yield Heading("Stationary marginals, from the master equation")
-        rows = [(id, *marginal) for id, marginal in self.marginals.items()][:MOST_ROWS]
+        rows = [(id, *astuple(marginal)) for id, marginal in self.marginals.items()][:MOST_ROWS]
         yield Table(("species", "mean", "Fano factor", "distance to Poisson"), rows)
-        slack = min(_TOLERANCES * float(self.settings["tol"]), 1e-3)
+        slack = min(_TOLERANCES * float(self.settings["tol"]), _LARGEST_SLACK)
         if poisson := [id for id, m in self.marginals.items() if m.distance < slack < m.mean]:
             yield f"By itself, and within the tolerance, Poisson: {listing(poisson)}."
 

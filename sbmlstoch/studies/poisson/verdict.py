@@ -124,7 +124,7 @@ def _kinetic_failures(
     if other := [channel for channel in channels if channel.id not in constants]:
         example = f"{other[0].id} ({other[0].equation}) fires at the rate {other[0].law}"
         yield f"the kinetics of {listing(c.id for c in other)} are not mass action: {example}"
-        if process.options.get("propensities") == "literal" and any(
+        if process.propensities == "literal" and any(
             n > 1 for channel in other for n in channel.reactants.values()
         ):
             yield "with literal propensities k*A^2 is not mass action, which is k*A*(A - 1)"
