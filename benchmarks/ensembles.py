@@ -1,8 +1,9 @@
-"""Exact simulation beside other simulators: python benchmarks/ensembles.py [WORKLOAD ...]
+"""Exact simulation beside peers: python benchmarks/ensembles.py [--avx2] [WORKLOAD ...]
 
 Needs the extras `peers` and `antimony`. Rates are runs in a second of processor time on one core,
 the best of three timings, without loading and compiling. A peer whose means disagree with ours is
-marked, and does not count as the fastest.
+marked, and does not count as the fastest. With --avx2, our vector engine is compiled for a
+processor without AVX-512.
 """
 
 import json
@@ -18,7 +19,7 @@ import numpy as np
 from ensemble_peers import BARE_REBOP, PEERS
 
 import sbmlstoch as ss
-from sbmlstoch.native.machine import vector_width
+from sbmlstoch.paths.vector import engine as vector_engine
 
 WORKLOADS = Path(__file__).parent / "workloads"
 SECONDS = 0.15
@@ -48,7 +49,7 @@ class Timing(NamedTuple):
     agrees: bool = True
 
 
-def workloads(folder):
+def workloads(folder, names):
     import antimony
 
     records = json.loads((WORKLOADS / "ensembles.json").read_text())
@@ -62,7 +63,7 @@ def workloads(folder):
         files[name].write_text(sbml.replace("<model ", units, 1))
         records.append({"name": name, "t_end": 50, "points": 101})
     for record in records:
-        if (name := record["name"]) in (sys.argv[1:] or files):
+        if (name := record["name"]) in (names or files):
             times = np.linspace(0, record["t_end"], record["points"])
             yield Workload(name, files[name], ss.jump_process(ss.load(files[name])), times)
 
@@ -100,8 +101,10 @@ def ours(workload):
     def runs(count):
         return ss.simulate(workload.process, workload.times, runs=count, threads=1)
 
-    timing, ensembles = measured(runs, least=512 if workload.name != "ring" else 32)
-    return timing, ensembles[0]
+    # Like the peers', the paths of one timing are freed before the next.
+    least = 32 if workload.name == "ring" else 512
+    timing, counts = measured(lambda count: runs(count).runs, least)
+    return timing, runs(counts[0])
 
 
 def peer(variants, workload, ensemble):
@@ -149,7 +152,7 @@ def beside_peers(loaded):
         best = min(timing.single for timing in right)
         times = (shown(1e3 * seconds) for seconds in (own.single, best))
         singles.append([workload.name, *times, f"{best / own.single:.1f}"])
-    print(f"Runs a second on one core, with vectors of {vector_width()} floats:\n")
+    print(f"Runs a second on one core, with vectors of {vector_engine.vector_width()} floats:\n")
     against = "ratio to fastest", "ratio to rebop's private binding"
     table(["workload", "engine", "ns a jump", "sbmlstoch", *PEERS, *against], rates)
     if ratios.keys() >= set(SMALL):
@@ -196,8 +199,11 @@ def ring_scaling():
 
 
 def main():
+    names = [word for word in sys.argv[1:] if word != "--avx2"]
+    if "--avx2" in sys.argv:
+        vector_engine.vector_width = lambda: 4
     with tempfile.TemporaryDirectory() as folder:
-        loaded = list(workloads(Path(folder)))
+        loaded = list(workloads(Path(folder), names))
         beside_peers(loaded)
     two_cores(loaded)
     if any(workload.name == "ring" for workload in loaded):

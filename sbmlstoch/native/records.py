@@ -16,7 +16,7 @@ class Record:
 
     def __init__(self, pointer: Value, structure: type[ctypes.Structure]) -> None:
         self._pointer, self._structure = pointer, structure
-        self._kinds = {field[0]: _KINDS[field[1]] for field in structure._fields_}  # type: ignore[index]
+        self._kinds = {field[0]: _KINDS[field[1]] for field in structure._fields_}
 
     def __getitem__(self, name: str) -> Value:
         return Array(self._pointer, self._kinds[name])[self._word(name)]

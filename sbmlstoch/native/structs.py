@@ -22,10 +22,13 @@ from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.native.kernels import on_disk
-from sbmlstoch.native.values import INTEGER, WORD_BYTES, call_address
+from sbmlstoch.native.values import INTEGER, call_address
 
 FloatTable = Annotated[Floats, 2]
 IntegerTable = Annotated[Integers, 2]
+Places = NDArray[np.uint32]
+"""Indices that take half the room, and that numba need not test for being negative."""
+Bytes = NDArray[np.uint8]
 
 _KINDS = {
     float: types.float64,
@@ -34,6 +37,8 @@ _KINDS = {
     Floats: types.float64[::1],
     Integers: types.int64[::1],
     NDArray[np.uint64]: types.uint64[::1],
+    Places: types.uint32[::1],
+    Bytes: types.uint8[::1],
     FloatTable: types.float64[:, ::1],
     IntegerTable: types.int64[:, ::1],
 }
@@ -157,15 +162,13 @@ def _read(context: Any, builder: Any, struct: _StructType, base: Any, name: str)
     if not isinstance(kind, types.Array):
         return load(0, kind)
     shape = [load(1 + axis, types.int64) for axis in range(kind.ndim)]
-    strides = [
-        *(builder.mul(length, INTEGER(WORD_BYTES)) for length in shape[1:]),
-        INTEGER(WORD_BYTES),
-    ]
+    item_size = INTEGER(kind.dtype.bitwidth // 8)
+    strides = [*(builder.mul(length, item_size) for length in shape[1:]), item_size]
     array = context.make_array(kind)(context, builder)
     data = load(0, types.CPointer(kind.dtype))
     shape, strides = (cgutils.pack_array(builder, words) for words in (shape, strides))
     context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=INTEGER(WORD_BYTES), meminfo=None
+        array, data=data, shape=shape, strides=strides, itemsize=item_size, meminfo=None
     )
     return array._getvalue()
 

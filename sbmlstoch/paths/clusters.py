@@ -3,6 +3,7 @@
 import functools
 import pickle
 import threading
+import uuid
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import contextmanager
@@ -10,14 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from sbmlstoch.errors import Error
-from sbmlstoch.paths.driver import Submit
+from sbmlstoch.arguments import Integers
+from sbmlstoch.errors import Error, described
+from sbmlstoch.paths.driver import Task, Workers
 from sbmlstoch.paths.engine import Engine, Job
+from sbmlstoch.paths.failures import RunFailure
 from sbmlstoch.paths.gathering import Gathering
 from sbmlstoch.paths.methods import METHODS
 from sbmlstoch.version import __version__
 
 _CONNECT_SECONDS = 10
+_REMEMBERED_CALLS, _REMEMBERED_JOBS = 256, 8  # by each worker
 _preparing = threading.Lock()
 
 
@@ -40,32 +44,52 @@ def connected(address: str) -> Iterator[Any]:
 
 
 @contextmanager
-def submitter(executor: Any) -> Iterator[Submit]:
-    """Yield a function that sends a task to the executor, which is left running afterwards."""
-    if hasattr(executor, "get_executor"):
-        # Not pure: Dask would hash each task, and share its future with an equal call.
-        executor = executor.get_executor(pure=False)
-    if isinstance(executor, type) or not hasattr(executor, "submit"):
-        raise Error(
-            f"executor must be a Dask client or a concurrent.futures executor, not {executor!r}."
-        )
-    packed = functools.lru_cache(1)(pickle.dumps)
-
-    def submit(gathering: Gathering, engine: Engine, runs: range) -> "Future[Any]":
-        task = __version__, packed(gathering.job), type(gathering), runs
-        try:
-            future: Future[Any] = executor.submit(_work, *task)
-        except RuntimeError as error:
-            raise _broken(error) from error
-        return future
-
+def remote_workers(executor: Any) -> Iterator[Workers]:
+    """The workers of an executor, which is left running afterwards."""
+    workers = _Remote(executor)
     try:
-        yield submit
+        yield workers
+    except (KeyboardInterrupt, RunFailure):
+        workers.halt()
+        raise
     except Exception as error:
         lost = isinstance(error, BrokenExecutor | CancelledError)
         if lost or type(error).__module__.startswith("distributed"):
             raise _broken(error) from error
         raise
+
+
+class _Remote:
+    threads: int | None = None
+    tasks_ahead = 512
+
+    def __init__(self, executor: Any) -> None:
+        is_dask = hasattr(executor, "get_executor")
+        if isinstance(executor, type) or not (is_dask or hasattr(executor, "submit")):
+            raise Error(
+                "executor must be a Dask client or a concurrent.futures executor, "
+                f"not {described(executor)}."
+            )
+        self._client = executor if is_dask else None
+        # Not pure: Dask would hash each task, and share its future with an equal call.
+        self._executor = executor.get_executor(pure=False) if is_dask else executor
+        self._call_id, self._packed = uuid.uuid4().hex, functools.lru_cache(1)(pickle.dumps)
+
+    def submit(self, task: Task) -> "Future[Any]":
+        job, kind = self._packed(task.gathering.job), type(task.gathering)
+        try:
+            future: Future[Any] = self._executor.submit(
+                _work, __version__, self._call_id, job, kind, task.runs
+            )
+        except RuntimeError as error:
+            raise _broken(error) from error
+        return future
+
+    def halt(self) -> None:
+        """This reaches threads and Dask's workers. A pool of processes offers no way in."""
+        _halt(self._call_id)
+        if self._client is not None:
+            self._client.run(_halt, self._call_id, on_error="ignore")
 
 
 def _broken(error: Exception) -> Error:
@@ -75,16 +99,25 @@ def _broken(error: Exception) -> Error:
     )
 
 
-def _work(version: str, packed: bytes, kind: Any, runs: range) -> Any:
+def _work(version: str, call_id: str, packed: bytes, kind: type[Gathering], runs: range) -> Any:
     """What a worker does for one task."""
     if version != __version__:
         raise Error(f"A worker has sbmlstoch {__version__}, not {version}. Install the same one.")
     with _preparing:
-        job, engine = _prepared(packed)
-    return kind(job, runs).compute(engine, runs, np.zeros(1, np.int64))
+        cancel, (job, engine) = _cancel_flag(call_id), _prepared(packed)
+    return kind(job, runs).compute(engine, runs, cancel)
 
 
-@functools.lru_cache(8)
+def _halt(call_id: str) -> None:
+    _cancel_flag(call_id)[0] = 1
+
+
+@functools.lru_cache(_REMEMBERED_CALLS)
+def _cancel_flag(call_id: str) -> Integers:
+    return np.zeros(1, np.int64)
+
+
+@functools.lru_cache(_REMEMBERED_JOBS)
 def _prepared(packed: bytes) -> tuple[Job, Engine]:
     job: Job = pickle.loads(packed)
     return job, METHODS[job.method].prepare(job)

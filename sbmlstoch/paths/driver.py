@@ -8,23 +8,39 @@ import itertools
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sbmlstoch.paths.engine import Block, Engine
-from sbmlstoch.paths.gathering import Gathering
+from sbmlstoch.paths.engine import Engine
+from sbmlstoch.paths.gathering import Gathering, empty_block
 from sbmlstoch.paths.methods import METHODS
 from sbmlstoch.progress import progress
 
-Submit = Callable[[Gathering, Engine, range], "Future[Any]"]
 _WAKE_SECONDS = 0.05
 _TASKS_AHEAD = 4  # for each thread
-_REMOTE_TASKS_AHEAD = 512
 _MOST_THREADS = 1024
+
+
+class Task(NamedTuple):
+    gathering: Gathering
+    engine: Engine
+    runs: range
+
+
+class Workers(Protocol):
+    """Where tasks are done."""
+
+    threads: int | None
+    """How many, if they are in this process."""
+    tasks_ahead: int
+
+    def submit(self, task: Task) -> "Future[Any]": ...
+
+    def halt(self) -> None:
+        """Have the tasks that have started end early."""
 
 
 def gather(
@@ -35,85 +51,88 @@ def gather(
     seconds: float = math.inf,
 ) -> list[Engine]:
     """Fill the gatherings, or their leading runs if time is up. Returns the engine of each."""
-    engines = [METHODS[each.job.method].prepare(each.job) for each in gatherings]
-    work = list(zip(gatherings, engines, strict=True))
+    whole = [
+        Task(each, METHODS[each.job.method].prepare(each.job), each.runs) for each in gatherings
+    ]
     if executor is not None:
-        from sbmlstoch.paths.clusters import submitter
+        from sbmlstoch.paths.clusters import remote_workers
 
-        with submitter(executor) as submit:
-            _collect(_submitted(work, submit, None), _REMOTE_TASKS_AHEAD, _runs(work))
-    elif not _done_at_once(work, seconds):
-        threads = min(threads, _MOST_THREADS)
-        with _threads(threads, seconds) as (submit, watch):
-            _collect(_submitted(work, submit, threads), _TASKS_AHEAD * threads, _runs(work), watch)
-    return engines
+        with remote_workers(executor) as workers:
+            _collect(whole, workers, seconds)
+    elif not _done_at_once(whole, seconds):
+        with _Threads(min(threads, _MOST_THREADS)) as workers:
+            _collect(whole, workers, seconds)
+    return [task.engine for task in whole]
 
 
-def _done_at_once(work: Sequence[tuple[Gathering, Engine]], seconds: float) -> bool:
+def _done_at_once(whole: Sequence[Task], seconds: float) -> bool:
     """Compile here, where Ctrl-C is heard, and spare a single run the start of a thread.
 
     An engine that is cancelled from the start works only until it first looks at the flag.
     """
-    gathering, engine = work[0]
-    patient = math.isinf(seconds) and engine.hears_interrupts
-    job, cancelled = gathering.job, np.array([not patient], np.int64)
-    if _runs(work) == 1:
-        return gathering.add(gathering.compute(engine, range(1), cancelled)) == 1
-    engine.fill(Block.empty(job, 0, 0, len(METHODS[job.method].counters)), cancelled)
-    return False
+    gathering, engine, runs = whole[0]
+    may_finish = engine.hears_interrupts and math.isinf(seconds)
+    cancel = np.array([not may_finish], np.int64)
+    if len(whole) > 1 or len(runs) > 1:
+        engine.fill(empty_block(gathering.job, range(0)), cancel)
+    elif (result := gathering.compute(engine, runs, cancel)) is not None:
+        gathering.add(result)
+    return gathering.done > 0
 
 
-@contextmanager
-def _threads(count: int, seconds: float) -> Iterator[tuple[Submit, Callable[[], None]]]:
-    cancel, deadline = np.zeros(1, np.int64), time.monotonic() + seconds
-    pool = ThreadPoolExecutor(count, "sbmlstoch")
+class _Threads:
+    def __init__(self, count: int) -> None:
+        self.threads: int | None = count
+        self.tasks_ahead = _TASKS_AHEAD * count
+        self._pool, self._cancel = ThreadPoolExecutor(count, "sbmlstoch"), np.zeros(1, np.int64)
 
-    def submit(gathering: Gathering, engine: Engine, runs: range) -> "Future[Any]":
-        return pool.submit(lambda: None if cancel[0] else gathering.compute(engine, runs, cancel))
+    def __enter__(self) -> Workers:
+        return self
 
-    def watch() -> None:
-        cancel[0] = time.monotonic() > deadline
+    def __exit__(self, *failure: object) -> None:
+        self.halt()
+        self._pool.shutdown(cancel_futures=True)
 
+    def submit(self, task: Task) -> "Future[Any]":
+        return self._pool.submit(self._compute, task)
+
+    def halt(self) -> None:
+        self._cancel[0] = 1
+
+    def _compute(self, task: Task) -> Any:
+        if self._cancel[0]:
+            return None
+        return task.gathering.compute(task.engine, task.runs, self._cancel)
+
+
+def _collect(whole: Sequence[Task], workers: Workers, seconds: float) -> None:
+    """Take in the results until all are there, or one is short because time was up."""
+    deadline, tasks, done = time.monotonic() + seconds, _cut(whole, workers.threads), 0
+    pending: deque[tuple[Task, Future[Any]]] = deque()
     try:
-        yield submit, watch
-    finally:
-        cancel[0] = 1
-        pool.shutdown(cancel_futures=True)
-
-
-def _submitted(
-    work: Sequence[tuple[Gathering, Engine]], submit: Submit, threads: int | None
-) -> Iterator[tuple[Gathering, range, "Future[Any]"]]:
-    for gathering, engine in work:
-        for runs in gathering.tasks(engine.grain, threads):
-            yield gathering, runs, submit(gathering, engine, runs)
-
-
-def _collect(
-    tasks: Iterator[tuple[Gathering, range, "Future[Any]"]],
-    ahead: int,
-    total: int,
-    watch: Callable[[], None] = lambda: None,
-) -> None:
-    pending, done = deque(itertools.islice(tasks, ahead)), 0
-    try:
-        with progress("Simulating", total) as advance:
-            while pending:
-                gathering, runs, future = pending[0]
-                watch()
-                advance(done)
-                if not wait([future], _WAKE_SECONDS).done and not future.cancelled():
-                    continue
-                result = future.result()
-                if result is None or gathering.add(result) < len(runs):
+        with progress("Simulating", sum(len(task.runs) for task in whole)) as advance:
+            while True:
+                for task in itertools.islice(tasks, workers.tasks_ahead - len(pending)):
+                    pending.append((task, workers.submit(task)))
+                if not pending:
                     return
-                done += len(runs)
-                pending.popleft()
-                pending.extend(itertools.islice(tasks, 1))
+                if time.monotonic() > deadline:
+                    workers.halt()
+                advance(done)
+                (gathering, _, runs), future = pending[0]
+                if wait([future], _WAKE_SECONDS).done or future.cancelled():
+                    if (result := future.result()) is not None:
+                        gathering.add(result)
+                    if gathering.done < runs.stop:
+                        return
+                    done += len(runs)
+                    pending.popleft()
     finally:
-        for _, _, future in pending:
+        for _, future in pending:
             future.cancel()
 
 
-def _runs(work: Sequence[tuple[Gathering, Engine]]) -> int:
-    return sum(gathering.job.runs for gathering, _ in work)
+def _cut(whole: Sequence[Task], threads: int | None) -> Iterator[Task]:
+    for gathering, engine, _ in whole:
+        for runs in gathering.tasks(engine.grain, threads):
+            yield Task(gathering, engine, runs)

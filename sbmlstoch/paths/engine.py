@@ -11,7 +11,9 @@ from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.model.expression import Expression
 from sbmlstoch.process.process import JumpProcess
 
+RUNS = 1000
 MAX_STEPS = 10**9
+"""The defaults."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,12 +26,16 @@ class Job:
     method: str = "direct"
     options: Mapping[str, float] = field(default_factory=dict)
     """Those of the method's options that the user gave."""
-    stop: Expression | None = None
-    """A run ends at the first time, 0 included, at which this holds."""
+    stop_text: str | None = None
     max_steps: int = MAX_STEPS
     """For each run; see `failures.runaway`."""
-    runs: int = 1000
+    runs: int = RUNS
     """How many are wanted in all. An engine may tune itself to this, but no path depends on it."""
+
+    @functools.cached_property
+    def stop(self) -> Expression | None:
+        """A run ends at the first time, 0 included, at which this holds."""
+        return None if self.stop_text is None else self.process.condition(self.stop_text)
 
     @property
     def foreseen(self) -> float:
@@ -76,8 +82,16 @@ class Block:
     def __len__(self) -> int:
         return len(self.stopped)
 
+    @property
+    def rows(self) -> Floats:
+        """A view of `values` with a row for each run and time."""
+        runs, times, varying = self.values.shape
+        return self.values.reshape(runs * times, varying)
+
     def part(self, start: int, end: int) -> "Block":
         """A view of some of the runs, counted from the first of this block."""
+        if (start, end) == (0, len(self)):
+            return self
         rows = slice(start, end)
         return Block(self.first + start, self.values[rows], self.stopped[rows], self.counts[rows])
 

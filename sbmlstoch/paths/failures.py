@@ -1,5 +1,6 @@
 """The ways in which a run can fail, and what the user is told."""
 
+import math
 from typing import Any
 
 from sbmlstoch.arguments import Floats
@@ -12,6 +13,7 @@ LARGEST_COUNT = 2.0**53
 """From here on a float cannot count by ones, so a run that reaches it fails."""
 REVIEW_STEPS = 2**22
 """A run is tested with `runaway` at each multiple of this many steps, and at `max_steps`."""
+_FAR_BEYOND = 10  # the factor by which a guess from the present pace must be sure
 BAD_STATE, RUNAWAY = -1, -2
 """Causes for `error_of`. Any other is the number of an event that assigned no valid count."""
 
@@ -31,8 +33,11 @@ def runaway(steps: Any, pace: Any, time: Any, end: Any, max_steps: Any) -> Any:
     `Job.foreseen`. This is plain arithmetic, so that numba and the vector engine both compile it.
     """
     speedup, needed = pace * time / steps, pace * (end - time) / max_steps
-    hopeless = ((speedup >= 1) & (needed > 10)) | ((speedup > 10) & (needed > 1))
-    return (steps >= max_steps) | (hopeless & (steps > REVIEW_STEPS))
+    too_far, exploding = (
+        (speedup >= 1) & (needed > _FAR_BEYOND),
+        (speedup > _FAR_BEYOND) & (needed > 1),
+    )
+    return (steps >= max_steps) | ((too_far | exploding) & (steps > REVIEW_STEPS))
 
 
 def error_of(job: Job, cause: int, time: float, values: Floats, steps: float) -> Error:
@@ -53,7 +58,7 @@ def bad_propensity(job: Job, time: float, values: Floats) -> Error:
     process, state = job.process, _state(job, values)
     value_of = evaluator(state, time)
     rates = [float(value_of(channel.propensity)) for channel in process.channels]
-    bad = [index for index, rate in enumerate(rates) if not 0 <= rate < float("inf")]
+    bad = [index for index, rate in enumerate(rates) if not 0 <= rate < math.inf]
     if bad:
         return process.propensity_error(bad[0], rates[bad[0]], state, time)
     return Error(

@@ -1,4 +1,4 @@
-"""The first reaction method (Gillespie 1976): a fresh waiting time for each channel."""
+"""The first reaction method: a fresh waiting time for each channel."""
 
 import math
 

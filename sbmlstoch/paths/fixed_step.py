@@ -12,6 +12,7 @@ from sbmlstoch.paths.general.rates import measure, pick
 from sbmlstoch.paths.streams import exponential, uniform
 
 _ROUND_OFF = 1e-12
+_MOST_EMPTY_STEPS = 1e4  # that are passed at once
 
 
 def step(path: Path) -> None:
@@ -21,7 +22,7 @@ def step(path: Path) -> None:
         return
     length = min(leap.longest, leap.epsilon / path.total) if leap.epsilon else leap.longest
     # Constant rates hold for any number of steps, and moving ones for one.
-    steps = 1.0 if path.propensity_bounds and not leap.epsilon else 1e4
+    steps = 1.0 if path.propensity_bounds and not leap.epsilon else _MOST_EMPTY_STEPS
     if not (open_leap(path, steps * length) and center_rates(path)) or path.total == 0:
         return
     if leap.epsilon:

@@ -8,7 +8,7 @@ from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import center_rates, close_leap, open_leap
 from sbmlstoch.paths.general.path import Path
 from sbmlstoch.paths.general.rates import measure
-from sbmlstoch.paths.general.step_size import find_scales, longest_leap
+from sbmlstoch.paths.general.step_size import FIRST_ORDER_DRIFT_SHARE, find_scales, longest_leap
 from sbmlstoch.paths.general.variates import normal
 
 
@@ -41,4 +41,6 @@ def advance(path: Path, channel: int, mean: float) -> None:
     path.leap.variances[channel] += variance
 
 
-prepare = Stepping(step, bridges.brownian, epsilon=0.01, continuous=True).prepare
+prepare = Stepping(
+    step, bridges.brownian, epsilon=0.01, drift_share=FIRST_ORDER_DRIFT_SHARE, continuous=True
+).prepare

@@ -1,16 +1,27 @@
 """The table of methods: what each one supports, and where its engine lives."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass
 from importlib import import_module
 
-from sbmlstoch.arguments import checked_positive
+from sbmlstoch.arguments import Integers, checked_positive
 from sbmlstoch.errors import Error, listing, unknown, warn
 from sbmlstoch.paths.engine import Engine, Job
 from sbmlstoch.process.process import JumpProcess
 
 FEATURES = frozenset({"events", "time dependence", "rate rules", "a stop condition"})
-_OPTION_LIMITS = {"step": float("inf"), "epsilon": 1.0, "theta": 1.0}
+_OPTION_LIMITS = {"step": math.inf, "epsilon": 1.0, "theta": 1.0}
+_CAUTIONS = {
+    "clipped": (
+        "firings were cut back {count:,} times to keep a count from going negative, which biases "
+        "the result near zero counts. Take a smaller step, or use post_leap or an exact method."
+    ),
+    "negative_rates": (
+        "a propensity was negative {count:,} times at counts that are not whole, and was taken "
+        "as 0. Use post_leap or an exact method, which also show whether its law is at fault."
+    ),
+}
+"""For a counter, the warning to give where its total is not 0."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +35,6 @@ class Method:
     supports: frozenset[str] = FEATURES
     counters: tuple[str, ...] = ("jumps",)
     """What is counted for each run. The first is the work: jumps, or else steps."""
-    cautions: Mapping[str, str] = field(default_factory=dict)
-    """For a counter, the warning to give where its total is not 0; `{count}` is that total."""
 
     def prepare(self, job: Job) -> Engine:
         engine: Engine = import_module(f"sbmlstoch.paths.{self.module}").prepare(job)
@@ -40,11 +49,13 @@ class Method:
                 raise Error(f"The method {self.name} takes no {name}; that is for {takers}.")
         return {name: checked_positive(name, v, _OPTION_LIMITS[name]) for name, v in given.items()}
 
-    def warn_of(self, process: JumpProcess, work: Mapping[str, int]) -> None:
-        """Give the cautions that these totals of the counters call for."""
-        for counter, caution in self.cautions.items():
-            if work[counter]:
-                warn(f"{process.label}: {caution.format(count=work[counter])}")
+    def reported(self, process: JumpProcess, totals: Integers) -> dict[str, int]:
+        """The totals of the counters by name, with the cautions that they call for."""
+        work = dict(zip(self.counters, totals.tolist(), strict=True))
+        for counter, total in work.items():
+            if total and counter in _CAUTIONS:
+                warn(f"{process.label}: {_CAUTIONS[counter].format(count=total)}")
+        return work
 
     def check_supports(self, process: JumpProcess, stops: bool) -> None:
         present = {
@@ -62,22 +73,8 @@ class Method:
             )
 
 
-_CAUTIONS = {
-    "clipped": (
-        "firings were cut back {count:,} times to keep a count from going negative, which biases "
-        "the result near zero counts. Take a smaller step, or use post_leap or an exact method."
-    ),
-    "negative_rates": (
-        "a propensity was negative {count:,} times at counts that are not whole, and was taken "
-        "as 0. Use post_leap or an exact method, which also show whether its law is at fault."
-    ),
-}
-
-
 def _approximate(name: str, *counters: str, extra: tuple[str, ...] = ()) -> Method:
-    cautions = {counter: _CAUTIONS[counter] for counter in counters if counter in _CAUTIONS}
-    options = ("step", "epsilon", *extra)
-    return Method(name, name, options=options, counters=counters, cautions=cautions)
+    return Method(name, name, options=("step", "epsilon", *extra), counters=counters)
 
 
 METHODS = {

@@ -70,17 +70,17 @@ def bridge(path: Path) -> None:
 @helper
 def _strain(path: Path, firings: Floats) -> float:
     """The most that a species gains, or loses, as a share of the change that is allowed."""
-    leap, sums = path.leap, path.leap.flows
+    leap, worst = path.leap, 0.0
     for species in range(len(leap.scales)):
-        sums[0, species] = sums[1, species] = 0.0
-    worst = 0.0
+        leap.gained[species] = leap.lost[species] = 0.0
     for channel in range(len(firings)):
         if leap.critical[channel]:
             continue
         for entry in range(path.starts[channel], path.starts[channel + 1]):
-            species, side = path.species[entry], int(path.changes[entry] < 0)
-            sums[side, species] += firings[channel] * abs(path.changes[entry])
-            worst = max(worst, sums[side, species] / (leap.epsilon * leap.scales[species]))
+            species, change = path.species[entry], path.changes[entry]
+            moved = leap.lost if change < 0 else leap.gained
+            moved[species] += firings[channel] * abs(change)
+            worst = max(worst, moved[species] / (leap.epsilon * leap.scales[species]))
     return worst
 
 

@@ -1,6 +1,5 @@
 """Ensembles over a grid of parameter values."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -11,11 +10,11 @@ from numpy.typing import ArrayLike
 from sbmlstoch.arguments import Floats, Seed
 from sbmlstoch.errors import Error, LimitError
 from sbmlstoch.model.model import Model
-from sbmlstoch.paths.engine import MAX_STEPS
-from sbmlstoch.paths.simulate import ensembles
+from sbmlstoch.paths.engine import MAX_STEPS, RUNS
+from sbmlstoch.paths.ensembles import ensembles
+from sbmlstoch.paths.jobs import checked_job
 from sbmlstoch.process.process import JumpProcess
-from sbmlstoch.process.reading import as_process
-from sbmlstoch.results.scan import Scan, point_name
+from sbmlstoch.results.scan import Scan, points_of
 
 MOST_POINTS = 10_000
 
@@ -25,7 +24,7 @@ def scan(
     values: Mapping[str, ArrayLike],
     times: ArrayLike,
     *,
-    runs: int = 1000,
+    runs: int = RUNS,
     seed: Seed = None,
     method: str = "direct",
     threads: int | None = None,
@@ -52,27 +51,20 @@ def scan(
     >>> found.mean("M")[:, -1].round()
     array([ 5., 10., 20.])
     """
-    base, axes = as_process(process), _checked_axes(values)
-    points = [
-        dict(zip(axes, point, strict=True))
-        for point in itertools.product(*(axis.tolist() for axis in axes.values()))
-    ]
-    found = ensembles(
-        map(base.with_values, points),
+    axes = _checked_axes(values)
+    job = checked_job(
+        process,
         times,
-        notes=[f" This is at {point_name(point)}." for point in points],
         runs=runs,
         seed=seed,
         method=method,
-        threads=threads,
-        executor=executor,
-        keep=keep,
         stop=stop,
         step=step,
         epsilon=epsilon,
         theta=theta,
         max_steps=max_steps,
     )
+    found = ensembles(job, points_of(axes), keep=keep, threads=threads, executor=executor)
     return Scan(axes, tuple(found))
 
 

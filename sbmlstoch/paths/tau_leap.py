@@ -12,13 +12,18 @@ from sbmlstoch.paths.general.engine import Stepping
 from sbmlstoch.paths.general.leaps import center_rates, close_leap, open_leap
 from sbmlstoch.paths.general.path import Path
 from sbmlstoch.paths.general.rates import measure, pick
-from sbmlstoch.paths.general.step_size import find_scales, longest_leap, mark_critical
+from sbmlstoch.paths.general.step_size import (
+    FIRST_ORDER_DRIFT_SHARE,
+    find_scales,
+    longest_leap,
+    mark_critical,
+)
 from sbmlstoch.paths.general.variates import poisson
 from sbmlstoch.paths.streams import exponential, uniform
 
-_CRITICAL_FIRINGS = 10
+_CRITICAL_FIRINGS = 10  # a channel that is fewer from using up a species fires singly
 _FIRINGS_WORTH_A_LEAP = 5
-_EXACT_STEPS = 20
+_EXACT_STEPS = 20  # before a leap is thought of again
 
 
 def step(path: Path) -> None:
@@ -68,4 +73,11 @@ def fire(path: Path, rates: Floats) -> None:
     close_leap(path)
 
 
-prepare = Stepping(step, bridges.binomial, memory=1, epsilon=0.01, overshoots=True).prepare
+prepare = Stepping(
+    step,
+    bridges.binomial,
+    memory=1,
+    epsilon=0.01,
+    drift_share=FIRST_ORDER_DRIFT_SHARE,
+    overshoots=True,
+).prepare

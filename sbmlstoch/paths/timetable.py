@@ -18,7 +18,8 @@ from sbmlstoch.process.process import JumpProcess
 SWITCH = -1
 """In place of an event: a comparison with the time changes, and nothing is assigned."""
 _MOST_EVENTS = 64
-_ROUND_OFF = 1e-15  # a delay of 0.2 from time 0.1 has run out at the output time 0.3
+DUE, SHOWN = range(2)
+"""The columns of `Timetable.times`."""
 
 
 class Timetable(NamedTuple):
@@ -53,7 +54,7 @@ def timetable(process: JumpProcess, stop: Expression | None) -> Timetable | None
     entries += [(time, SWITCH) for time in [*switches, math.inf]]
     times, numbers = zip(*sorted(entries, key=lambda entry: entry[0]), strict=True)
     exact = {*switches, *triggers}
-    shown = [time if time in exact else time * (1 - _ROUND_OFF) for time in times]
+    shown = [time if time in exact else time * (1 - events.DELAY_ROUND_OFF) for time in times]
     return Timetable(np.column_stack([times, shown]), np.array(numbers, np.int64))
 
 

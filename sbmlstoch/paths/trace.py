@@ -5,18 +5,19 @@ from importlib import import_module
 
 import numpy as np
 
-from sbmlstoch.arguments import Floats, Seed, checked_positive, checked_seed, checked_whole
+from sbmlstoch.arguments import Floats, Seed, checked_positive
 from sbmlstoch.errors import LimitError
 from sbmlstoch.model.model import Model
 from sbmlstoch.paths.engine import MAX_STEPS, Block, Job
 from sbmlstoch.paths.failures import RunFailure
+from sbmlstoch.paths.gathering import empty_block
 from sbmlstoch.paths.general.engine import GeneralEngine
 from sbmlstoch.paths.general.path import CAUSE, END, OTHER_CAUSES, START, STATE, STOP, WHEN
-from sbmlstoch.paths.methods import method_named
+from sbmlstoch.paths.jobs import checked_job, settings_of
+from sbmlstoch.paths.methods import METHODS
 from sbmlstoch.process.process import JumpProcess
-from sbmlstoch.process.reading import as_process
 from sbmlstoch.progress import progress
-from sbmlstoch.results.result import Settings, recorded
+from sbmlstoch.results.result import Settings
 from sbmlstoch.results.trace import Trace
 
 _MOST_BYTES = 2**29
@@ -39,9 +40,10 @@ def trace(
     Args:
         process: A jump process, or a model to read with the defaults.
         time: Where the path ends.
-        seed, method, stop, step, epsilon, theta, max_steps: As for `simulate`. The path is run 0
-            of `simulate` with the same seed, except under `direct`, for which `simulate` has
-            faster engines that draw paths of their own.
+        seed, method, stop, step, epsilon, theta, max_steps: As for `simulate`.
+
+    With the same seed, the path is run 0 of `simulate`, but not under `direct`: there `simulate`
+    has faster engines, which draw other paths. Use `next_reaction` in both to see one exact path.
 
     A record of over 0.5 GB is a `LimitError`, whose `partial` is the trace so far.
 
@@ -50,33 +52,26 @@ def trace(
     >>> print(path.causes[0], path.causes[-1], path["P"][-1])
     start stop 3.0
     """
-    process, chosen = as_process(process), method_named(method)
-    chosen.check_supports(process, stops=stop is not None)
-    job = Job(
-        process=process,
-        times=np.array([checked_positive("time", time)]),
-        seed=checked_seed(seed),
-        method=method,
-        options=chosen.checked_options(step=step, epsilon=epsilon, theta=theta),
-        stop=None if stop is None else process.condition(stop),
-        max_steps=checked_whole("max_steps", max_steps),
+    job = checked_job(
+        process,
+        [checked_positive("time", time)],
         runs=1,
-    )
-    engine = import_module(f"sbmlstoch.paths.{method}").prepare(job)
-    settings = recorded(
-        model=process.model.id,
+        seed=seed,
         method=method,
-        seed=job.seed,
         stop=stop,
-        molecules_per_unit=process.molecules_per_unit,
-        **engine.settings,
+        step=step,
+        epsilon=epsilon,
+        theta=theta,
+        max_steps=max_steps,
     )
-    block = Block.empty(job, 0, 1, len(chosen.counters))
+    # The module that is named after a method always has the general engine, which keeps a journal.
+    engine = import_module(f"sbmlstoch.paths.{method}").prepare(job)
+    block, settings = empty_block(job, range(1)), settings_of(job, engine)
     try:
         pieces = _journal(job, engine, block, settings)
     except RunFailure as failure:
         raise failure.error from None
-    chosen.warn_of(process, dict(zip(chosen.counters, block.counts[0].tolist(), strict=True)))
+    METHODS[method].reported(job.process, block.counts[0])
     ending = (block.stopped[0], STOP) if block.stopped[0] < np.inf else (job.times[0], END)
     return _trace(job, settings, [*pieces, np.array([[*ending, *block.values[0, 0]]])])
 
@@ -107,4 +102,4 @@ def _trace(job: Job, settings: Settings, pieces: Sequence[Floats]) -> Trace:
     rows = np.concatenate([[[0.0, START, *job.initial[: len(job.varying)]]], *pieces])
     names = np.array([*(channel.id for channel in job.process.channels), *OTHER_CAUSES], object)
     stored = dict(zip(job.varying, rows[:, STATE:].T, strict=True))
-    return Trace(job.process, rows[:, WHEN], names[rows[:, CAUSE].astype(int)], settings, stored)
+    return Trace(job.process, rows[:, WHEN], settings, names[rows[:, CAUSE].astype(int)], stored)

@@ -1,6 +1,6 @@
 """The result of many stochastic runs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Floats, checked_positive
-from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
-from sbmlstoch.errors import Error, LimitError, warn
-from sbmlstoch.process.process import JumpProcess
+from sbmlstoch.display import MOST_VARIABLES, Block, Heading, Table, counted, spaced_indices
+from sbmlstoch.errors import Error, LimitError, described, warn
 from sbmlstoch.results.histogram import MOST_COUNTS, Histogram
-from sbmlstoch.results.result import Result, Settings, plain
+from sbmlstoch.results.result import plain
 from sbmlstoch.results.samples import MOST_COVARYING, Paths, Summary
+from sbmlstoch.results.simulated import Simulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,47 +22,33 @@ if TYPE_CHECKING:
 
     from sbmlstoch.results.scan import Scan
 
-MOST_PRINTED = 12
-_LARGEST_MARGINAL = 2**27
+_LARGEST_MARGINAL = 2**27  # entries, which take a gigabyte
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble(Result):
+class Ensemble(Simulated):
     """Independent runs of a jump process, in molecules. Made by `simulate`.
 
     `ensemble[id]` is an array of (runs, times). With `keep="summary"` the paths are gone, but the
     statistics are there.
+
+    Attributes:
+        process: The jump process that was simulated.
+        times: The output times.
+        settings: The model, method, engine, options, seed and version.
+        work: The totals over all runs of what the method counts, such as `jumps`.
     """
 
-    process: JumpProcess
-    times: Floats
-    settings: Settings
     work: Mapping[str, int]
-    """The totals over all runs of what the method counts, such as `jumps`."""
     _sample: Paths | Summary
 
     @property
     def runs(self) -> int:
+        """The number of runs."""
         return self._sample.runs
-
-    @property
-    def seed(self) -> int:
-        """The seed that gives these runs again."""
-        return int(self.settings["seed"])
-
-    @property
-    def ids(self) -> tuple[str, ...]:
-        """The species and the other variables that can be looked up."""
-        return tuple(self.process.observables)
 
     def __getitem__(self, id: str) -> Floats:
         return self._paths("the paths").observed(id)
-
-    def __contains__(self, id: object) -> bool:
-        return id in self.process.observables
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.ids)
 
     def mean(self, id: str) -> Floats:
         """The mean over the runs, at each time."""
@@ -116,7 +102,7 @@ class Ensemble(Result):
             histogram = self._histogram(id)
             if histogram.whole and histogram.resolution:
                 raise self._not_kept(f"each of over {MOST_COUNTS:,} different counts of {id}")
-            values = histogram.edges if histogram.whole else np.array(np.nan)
+            values = histogram.values if histogram.whole else np.array(np.nan)
             weights = histogram.tallies.ravel()
         if not (np.isfinite(values) & (values >= 0) & (values == np.rint(values))).all():
             raise Error(f"{self.process.label}: {id} is not a whole count here. Use quantile.")
@@ -153,11 +139,11 @@ class Ensemble(Result):
         from xarray import Dataset
 
         arrays: dict[str, Any] = {
-            name: (("time", "variable"), self._stacked(statistic))
+            name: (("time", "variable"), stacked(statistic, self.ids, self.times.shape))
             for name, statistic in (("mean", self.mean), ("std", self.std))
         }
         if isinstance(self._sample, Paths):
-            paths = self._stacked(self.__getitem__, self.runs)
+            paths = stacked(self.__getitem__, self.ids, (self.runs, len(self.times)))
             arrays["paths"] = ("run", "time", "variable"), paths
         if "stop" in self.settings:
             arrays["survival"] = "time", self.survival
@@ -176,10 +162,11 @@ class Ensemble(Result):
         return pd.DataFrame(self._columns(self.ids), pd.Index(self.times, name="time"))
 
     def to_dict(self) -> dict[str, Any]:
+        """The settings, work, times, means and deviations, and with `stop` the survival."""
         return statistics_of(self, work=self.work)
 
     def _blocks(self) -> Iterator[Block]:
-        settings, shown = self.settings, self.ids[:MOST_PRINTED]
+        settings, shown = self.settings, self.ids[:MOST_VARIABLES]
         yield Heading(
             f"{counted(self.runs, 'run')} of {self.process.model.id}, in molecules "
             f"(method {settings['method']}, seed {self.seed})"
@@ -200,12 +187,6 @@ class Ensemble(Result):
     def _columns(self, ids: Sequence[str]) -> dict[str, Floats]:
         statistics = {"mean": self.mean, "std": self.std} if self.runs > 1 else {"": self.mean}
         return {f"{id} {name}".strip(): of(id) for id in ids for name, of in statistics.items()}
-
-    def _stacked(self, of: Any, *leading: int) -> Floats:
-        stacked = np.empty((*leading, len(self.times), len(self.ids)))
-        for place, id in enumerate(self.ids):
-            stacked[..., place] = of(id)
-        return stacked
 
     def _paths(self, wanted: str) -> Paths:
         if isinstance(self._sample, Summary):
@@ -230,6 +211,14 @@ class Ensemble(Result):
             )
 
 
+def stacked(of: Callable[[str], Floats], ids: Sequence[str], shape: tuple[int, ...]) -> Floats:
+    """The array of this shape for each id, along a last axis."""
+    together = np.empty((*shape, len(ids)))
+    for place, id in enumerate(ids):
+        together[..., place] = of(id)
+    return together
+
+
 def statistics_of(result: "Ensemble | Scan", **more: object) -> dict[str, Any]:
     """The means, deviations and survival, in plain values."""
     summary = {
@@ -251,4 +240,4 @@ def _checked_shares(q: ArrayLike) -> Floats:
             return levels
     except (TypeError, ValueError):
         pass
-    raise Error(f"q must be a share from 0 to 1, or a sequence of them, not {q!r}.")
+    raise Error(f"q must be a share from 0 to 1, or a sequence of them, not {described(q)}.")

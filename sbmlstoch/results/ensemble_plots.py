@@ -1,30 +1,35 @@
-"""The pictures of an ensemble and of a scan."""
+"""The pictures of an ensemble, a scan and a trace."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sbmlstoch import plotting
 from sbmlstoch.display import counted
+from sbmlstoch.model.expression import symbols_in, uses
+from sbmlstoch.results.ensemble import Ensemble
 from sbmlstoch.results.samples import Paths, Summary
+from sbmlstoch.results.scan import Scan, point_name
+from sbmlstoch.results.simulated import Simulated
+from sbmlstoch.results.trace import Trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from sbmlstoch.results.ensemble import Ensemble
-    from sbmlstoch.results.scan import Scan
 
 _SHOWN_PATHS = 5
 _BAND = np.array([0.05, 0.95])
+_LOGARITHMIC_RATIO = 100  # of the largest scanned value to the least
+_STEPS: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1}
+_DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 3}
 
 
-def plot_ensemble(ensemble: "Ensemble", sample: Paths | Summary, ids: Sequence[str]) -> "Figure":
+def plot_ensemble(ensemble: Ensemble, sample: Paths | Summary, ids: Sequence[str]) -> "Figure":
     shown = ids or ensemble.ids[: plotting.MOST_PANELS]
     stops = "stop" in ensemble.settings
-    count = max(1, len(shown) + stops)
-    figure, axes = plotting.panels(count, columns=2 if count == 4 else 3)
+    figure, axes = _panels(len(shown) + stops)
     for index, id in enumerate(shown):
         _draw_variable(axes[index], ensemble, sample, id, plotting.color(index))
     if stops:
@@ -36,13 +41,12 @@ def plot_ensemble(ensemble: "Ensemble", sample: Paths | Summary, ids: Sequence[s
         title += f", the first {len(shown)} of {len(ensemble.ids):,} variables"
     figure.suptitle(plotting.label(title))
     if shown and ensemble.runs > 1:
-        handles, labels = axes[0].get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+        _add_legend(figure)
     return figure
 
 
 def _draw_variable(
-    panel: "Axes", ensemble: "Ensemble", sample: Paths | Summary, id: str, color: str
+    panel: "Axes", ensemble: Ensemble, sample: Paths | Summary, id: str, color: str
 ) -> None:
     times, mean = ensemble.times, ensemble.mean(id)
     band = None
@@ -61,15 +65,13 @@ def _draw_variable(
     panel.set(title=plotting.label(id), xlabel="time", ylabel=_unit(ensemble, id))
 
 
-def plot_scan(scan: "Scan", ids: Sequence[str]) -> "Figure":
+def plot_scan(scan: Scan, ids: Sequence[str]) -> "Figure":
     """A curve for each combination of the scanned ids after the first."""
-    from sbmlstoch.results.scan import point_name
-
     shown, first = ids or scan.ids[: plotting.MOST_PANELS], scan.ensembles[0]
     (across, axis), *others = scan.values.items()
     order, curves = np.argsort(axis), len(scan.ensembles) // len(axis)
     names = [point_name({id: point[id] for id, _ in others}) for point in scan.points[:curves]]
-    figure, axes = plotting.panels(max(1, len(shown)), columns=2 if len(shown) == 4 else 3)
+    figure, axes = _panels(len(shown))
     for panel, id in zip(axes, shown, strict=False):
         means, stds = (of(id)[order, ..., -1].reshape(-1, curves).T for of in (scan.mean, scan.std))
         for name, mean, std in zip(names, means, stds, strict=True):
@@ -77,15 +79,39 @@ def plot_scan(scan: "Scan", ids: Sequence[str]) -> "Figure":
             band = mean - std, mean + std
             panel.fill_between(axis[order], *band, color=line.get_color(), alpha=0.15, linewidth=0)
         panel.set(title=plotting.label(id), xlabel=plotting.label(across), ylabel=_unit(first, id))
-        if axis.min() > 0 and axis.max() >= 100 * axis.min():
+        if axis.min() > 0 and axis.max() >= _LOGARITHMIC_RATIO * axis.min():
             panel.set_xscale("log")
     title = f"{first.process.model.id} at time {scan.times[-1]:g}: mean ± standard deviation"
     figure.suptitle(plotting.label(title))
     if others and curves <= len(plotting.COLORS):
-        handles, labels = axes[0].get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+        _add_legend(figure)
     return figure
 
 
-def _unit(ensemble: "Ensemble", id: str) -> str:
-    return "molecules" if id in ensemble.process.limit.amounts else "value"
+def plot_trace(trace: Trace, ids: Sequence[str]) -> "Figure":
+    process, shown = trace.process, ids or trace.ids[: plotting.MOST_PANELS]
+    figure, axes = _panels(len(shown))
+    for index, (panel, id) in enumerate(zip(axes, shown, strict=False)):
+        expression = process.observable(id)
+        has_rule = not process.rate_rules.keys().isdisjoint(symbols_in(expression))
+        # What moves between the entries is known only at them.
+        style = _DOTS if has_rule or uses("time", expression) else _STEPS
+        panel.plot(trace.times, trace[id], color=plotting.color(index), **style)
+        panel.set(title=plotting.label(id), xlabel="time", ylabel=_unit(trace, id))
+        if id in process.species:
+            panel.locator_params(axis="y", integer=True, min_n_ticks=1)
+    figure.suptitle(plotting.label(f"{process.model.id}: one path, seed {trace.seed}"))
+    return figure
+
+
+def _panels(count: int) -> tuple["Figure", list["Axes"]]:
+    return plotting.panels(max(1, count), columns=2 if count == 4 else 3)
+
+
+def _add_legend(figure: "Figure") -> None:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+
+
+def _unit(result: Simulated, id: str) -> str:
+    return "molecules" if id in result.process.limit.amounts else "value"

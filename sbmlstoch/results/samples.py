@@ -1,4 +1,4 @@
-"""What an ensemble keeps of its runs: all the paths, or a summary of constant size."""
+"""What an ensemble keeps of its runs: all the paths, or a summary of bounded size."""
 
 import functools
 from collections.abc import Mapping
@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.model.evaluation import evaluate
-from sbmlstoch.model.expression import Symbol, symbols_in, uses
+from sbmlstoch.model.expression import uses
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.histogram import Histogram
+from sbmlstoch.results.simulated import observed
 
 MOST_COVARYING = 64
 """A summary of more variables keeps only their variances."""
@@ -40,20 +40,14 @@ class Paths:
         return np.searchsorted(np.sort(self.stopped), self.times, side="right")
 
     @functools.cached_property
-    def _stored(self) -> Mapping[str, Floats | float]:
-        columns = {id: self.values[:, :, place] for place, id in enumerate(self.varying)}
-        return {**self.process.initial, **columns}
+    def _columns(self) -> Mapping[str, Floats]:
+        return {id: self.values[:, :, place] for place, id in enumerate(self.varying)}
 
     def observed(self, id: str) -> Floats:
-        """(runs, times), as a read-only array."""
-        expression = self.process.observable(id)
-        if isinstance(expression, Symbol):
-            return np.broadcast_to(self._stored[expression.id], self.values.shape[:2])
-        clock = np.minimum(self.times, self.stopped[:, None]) if uses("time", expression) else 0
-        read = {id: self._stored[id] for id in symbols_in(expression)}
-        values = evaluate(expression, read, clock)
-        if id in self.process.limit.amounts:
-            values = _without_round_off(values)
+        """(runs, times), as a read-only array. Time stands still in a run that has stopped."""
+        reads_time = uses("time", self.process.observable(id))
+        time = np.minimum(self.times, self.stopped[:, None]) if reads_time else 0
+        values = observed(self.process, id, self._columns, time)
         return np.broadcast_to(values, self.values.shape[:2])
 
     def mean(self, id: str) -> Floats:
@@ -104,11 +98,15 @@ class Summary:
     stopped_by: Integers
     work: Integers
 
+    @functools.cached_property
+    def _places(self) -> Mapping[str, int]:
+        return {id: place for place, id in enumerate(self.ids)}
+
     def mean(self, id: str) -> Floats:
-        return self.means[:, self.ids.index(id)].copy()
+        return self.means[:, self._places[id]].copy()
 
     def products(self, first: str, second: str) -> Floats | None:
-        row, column = self.ids.index(first), self.ids.index(second)
+        row, column = self._places[first], self._places[second]
         if self.moments.ndim == 3:
             return self.moments[:, row, column]
         return self.moments[:, row] if row == column else None
@@ -130,12 +128,6 @@ class Summary:
         moments = self.moments + other.moments + between
         stopped_by, work = self.stopped_by + other.stopped_by, self.work + other.work
         return Summary(self.ids, runs, means, moments, histograms, stopped_by, work)
-
-
-def _without_round_off(amounts: Floats) -> Floats:
-    """A rule for a species goes through volumes and units, so that 9 may come out as 8.999..."""
-    whole = np.rint(amounts)
-    return np.where(np.isclose(amounts, whole, rtol=1e-13, atol=0), whole, amounts)
 
 
 def _products(deviations: Floats) -> Floats:

@@ -104,6 +104,20 @@ def test_default_steps_keep_the_variance_where_fluxes_balance(method):
     assert ensemble.work["steps"] < 1000 * ensemble.runs
 
 
+@pytest.mark.parametrize("method", ["tau_leap", "midpoint", "langevin", "weak_trapezoidal"])
+def test_default_steps_keep_the_means_of_an_epidemic_within_a_percent(method):
+    # So many molecules leave next to no noise, and the ODE has the means.
+    model, times = model_from("S = 99e10; I = 1e10; S + I => 2 I; 3e-12*S*I; I => ; I"), range(11)
+    ensemble, course = simulate(model, times, method, 1), ss.solve_ode(model, times)
+    for id in "SI":
+        assert ensemble.mean(id) == pytest.approx(course[id], rel=0.01)
+
+
+def test_a_fast_channel_that_has_run_dry_does_not_keep_steps_short():
+    ensemble = simulate("X = 0; Y = 1e4; X => ; 1e9 * X; => Y; 1e4", [1], "langevin", 1)
+    assert 0 < ensemble.work["steps"] < 100
+
+
 @pytest.mark.parametrize("method", ["tau_leap", "midpoint", "post_leap"])
 def test_a_slow_switch_among_large_counts(method):
     # P integrates the on-time of a gene that turns off once, after an exponential time.

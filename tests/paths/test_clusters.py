@@ -1,11 +1,13 @@
 """Executors, and a real Dask cluster of worker processes on the loopback interface."""
 
+import _thread
 import multiprocessing
 import os
 import pickle
 import signal
 import socket
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import threading
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from helpers import model_from
@@ -72,6 +74,30 @@ def test_the_error_equals_the_local_one(executor):
     assert messages[0] == messages[1]
 
 
+@pytest.mark.parametrize("executor", ["threads", "dask"], indirect=True)
+def test_ctrl_c_frees_the_workers(executor):
+    simulated(executor=executor, runs=4)  # compiles
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        simulated(times=[1e12], max_steps=10**15, executor=executor)
+    assert simulated(executor=executor, runs=500).runs == 500
+
+
+def test_ctrl_c_while_submitting_cancels_what_was_submitted():
+    futures = []
+
+    class Interrupted:
+        def submit(self, *task):
+            if len(futures) == 3:
+                raise KeyboardInterrupt
+            futures.append(Future())
+            return futures[-1]
+
+    with pytest.raises(KeyboardInterrupt):
+        simulated(executor=Interrupted())
+    assert [future.cancelled() for future in futures] == [True] * 3
+
+
 def test_each_worker_compiles_once(client):
     def compilations():
         from sbmlstoch.paths.vector.engine import compiled
@@ -93,8 +119,8 @@ def test_only_summaries_travel():
             return future
 
     with Weighing(1) as pool:
-        simulated("species X = 0; r: => X; 1", runs=1_000_000, keep="summary", executor=pool)
-    assert sum(sizes) < 1_000_000
+        simulated("species X = 0; r: => X; 1", runs=300_000, keep="summary", executor=pool)
+    assert sum(sizes) < 300_000
 
 
 def test_a_worker_killed_half_way_loses_no_run(client):

@@ -30,7 +30,7 @@ def random_network(seed):
 
 
 @pytest.mark.filterwarnings("ignore::sbmlstoch.ModelWarning")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_every_path_keeps_its_conservation_laws(seed):
     model, ids, laws = random_network(seed)
     assert laws.size

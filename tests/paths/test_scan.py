@@ -43,6 +43,11 @@ def test_conversions(found, tmp_path):
     assert plotting.png(figure).startswith(b"\x89PNG")
 
 
+def test_a_model_in_which_nothing_varies():
+    found = ss.scan(model_from("a = 1"), {"a": [1, 2]}, [1], runs=2)
+    assert found.to_xarray()["mean"].shape == (2, 1, 0)
+
+
 @pytest.mark.parametrize(
     ("values", "message"),
     [

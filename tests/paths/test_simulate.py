@@ -1,6 +1,7 @@
 """The driver: arguments, reproducibility, limits, deadlines and Ctrl-C."""
 
 import _thread
+import pickle
 import subprocess
 import sys
 import threading
@@ -53,6 +54,14 @@ def test_a_summary_takes_a_fraction_of_the_memory_of_the_paths():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.1 * runs * 100 * 8
+
+
+def test_a_summary_of_few_runs_has_no_bin_for_each_count_between_them():
+    model = model_from("species X = 0; r: => 500 X; 10")
+    summary = ss.simulate(model, np.linspace(0, 1, 100), runs=50, seed=1, keep="summary")
+    assert len(pickle.dumps(summary)) < 3 * 50 * 100 * 8
+    paths = ss.simulate(model, summary.times, runs=50, seed=1)
+    assert (summary.quantile("X", [0, 0.3, 1]) == paths.quantile("X", [0, 0.3, 1])).all()
 
 
 @pytest.mark.parametrize("keep", ["paths", "summary"])
@@ -118,7 +127,7 @@ def test_predators_or_prey_die_out_in_the_end():
 @pytest.mark.parametrize("keep", ["paths", "summary"])
 def test_a_deadline_keeps_the_leading_runs(keep):
     process = ss.jump_process(model_from(BIRTH_DEATH))
-    cut = simulate_within(0.3, process, [100], runs=3_000_000, seed=1, keep=keep)
+    cut = simulate_within(0.1, process, [100], runs=3_000_000, seed=1, keep=keep)
     assert 0 < cut.runs == cut.settings["runs"] < 3_000_000
     whole = ss.simulate(process, [100], runs=cut.runs, seed=1)
     assert cut.work == whole.work

@@ -55,7 +55,7 @@ def test_the_generator_is_xoshiro256_plus_plus():
 
 @pytest.mark.parametrize("seed", [0, 1, 2**63 - 1])
 def test_vector_code_and_kernels_share_their_streams(drawn, seed):
-    stream = np.empty(4, np.uint64)
+    stream = streams.new_stream()
     streams.seed_stream(stream, seed, 17)
     assert [streams.random_bits(stream) for _ in range(SIZE)] == drawn(seed)[0][17].tolist()
 

@@ -37,6 +37,12 @@ def test_a_trace_is_the_first_run_of_an_ensemble(method):
     assert ensemble["B"][0].tolist() == path["B"][entry].tolist()
 
 
+def test_a_species_under_a_rule_is_whole_as_in_an_ensemble():
+    text = "compartment V = 0.3; species X in V = 0, T in V; => X; 50; T := X / 3 + 2 * X / 3"
+    path = ss.trace(model_from(text), 1, seed=1)
+    assert path["T"].tolist() == path["X"].tolist()
+
+
 def test_events_have_entries_of_their_own():
     path = ss.trace(model_from("X = 0; decay: X => ; X; at time >= 2.5: X = 2"), 99, seed=1)
     assert path.causes.tolist() == ["start", "event", "decay", "decay", "end"]
@@ -77,7 +83,7 @@ def test_too_long_a_trace_keeps_its_start(monkeypatch):
         ({"time": 1, "method": "drect"}, "Did you mean 'direct'"),
         ({"time": 1, "step": 0.1}, "takes no step"),
         ({"time": 1, "stop": "N == 0"}, "N"),
-        ({"time": 1, "stop": 3}, "must be text"),
+        ({"time": 1, "stop": 3}, "stop must be"),
     ],
 )
 def test_bad_arguments(arguments, message):

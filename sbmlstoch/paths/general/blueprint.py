@@ -16,15 +16,19 @@ from sbmlstoch.paths.general import agenda, flow, switches
 from sbmlstoch.paths.general.expressions import Motion
 from sbmlstoch.paths.general.path import COUNTERS, Agenda, Flow, Leap, Path, Watch
 from sbmlstoch.paths.general.sensitivity import Sensitivity
+from sbmlstoch.paths.streams import new_stream
 
 Fields = dict[str, Any]
 _MOST_NODES_TO_OPTIMISE = 5000  # optimising takes far more than linear time
 
 
 class Blueprint:
-    """The fields that all paths of a job share. `options` are those of an approximate method."""
+    """The fields that all paths of a job share.
 
-    def __init__(self, job: Job, options: Mapping[str, float], continuous: bool) -> None:
+    An approximate method has `options`, and `traits` that are fields of its `Leap`.
+    """
+
+    def __init__(self, job: Job, options: Mapping[str, float], **traits: float) -> None:
         self._job, self._process = job, job.process
         self._motion = Motion(job.process, job.stop)
         self.sensitivity = Sensitivity(job.process, self._motion.conditions)
@@ -34,11 +38,12 @@ class Blueprint:
         self._model, self._watch = self._model_fields(), self._watch_fields()
         self._agenda = self._agenda_fields() if job.process.events else {}
         self._flow = self._flow_fields() if job.process.rate_rules else {}
-        self._leap = self._leap_fields(options, continuous) if options else {}
+        self._leap: Fields = self._leap_fields(options) | traits if options else {}
 
     def path(self, room: int, memory: int) -> Path:
         """A path with `room` for delayed events, and `memory` floats for each channel."""
         channels, values = len(self._process.channels), np.zeros(len(self._layout))
+        bounds = np.zeros(2 * channels)
         return Path(
             **self._model,
             **_zeros(channels, "rates", "peak_rates", "trial_rates"),
@@ -49,8 +54,10 @@ class Blueprint:
             values=values,
             ranges=values[len(self._job.layout) :],
             trial=np.zeros_like(values),
-            bounds=np.zeros(2 * channels),
-            stream=np.zeros(4, np.uint64),
+            bounds=bounds,
+            lows=bounds[:channels],
+            highs=bounds[channels:],
+            stream=new_stream(),
             tallies=np.zeros(len(COUNTERS), np.int64),
             memory=np.zeros((channels + 1, memory)),
         )
@@ -73,7 +80,7 @@ class Blueprint:
             "propensities": self._code(motion.propensities, compile_all),
             "seed": self._job.seed,
             "times": np.array(self._job.times),
-            "max_steps": min(self._job.max_steps, 2**59),
+            "max_steps": self._job.max_steps,
             "foreseen": self._job.foreseen,
         }
         if self._process.time_dependent:
@@ -142,14 +149,16 @@ class Blueprint:
             stages=np.zeros((flow.STAGES, size)),
         )
 
-    def _leap_fields(self, options: Mapping[str, float], continuous: bool) -> Fields:
+    def _leap_fields(self, options: Mapping[str, float]) -> Fields:
         motion = self._motion
+        readers, read, jumps = _integers(self.sensitivity.readings()).reshape(-1, 3).T.copy()
         fields: Fields = {
             "longest": options.get("step", math.inf),
             "epsilon": options.get("epsilon", 0.0),
             "theta": options.get("theta", 0.0),
-            "continuous": continuous,
-            "readings": _integers(self.sensitivity.readings()).reshape(-1, 3),
+            "readers": readers,
+            "read": read,
+            "read_jumps": jumps,
             "reads_counts": _integers([motion.reads_counts(law) for law in motion.propensities]),
         }
         if "epsilon" in options:
@@ -164,11 +173,12 @@ class Blueprint:
         return Leap(
             **self._leap,
             **_zeros(channels, "firings", "variances", "orders", "passed"),
-            **_zeros(species, "target", "scales"),
-            gains=np.zeros(len(self._leap["readings"])),
+            **_zeros(
+                species, "target", "scales", "drifts", "noises", "relaxations", "gained", "lost"
+            ),
+            gains=np.zeros(len(self._leap["readers"])),
             critical=np.zeros(channels, np.int64),
-            flows=np.zeros((3, species)),
-            side_stream=np.zeros(4, np.uint64),
+            side_stream=new_stream(),
         )
 
 

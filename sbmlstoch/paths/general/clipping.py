@@ -35,9 +35,12 @@ def add_possible_firings(path: Path, firings: Floats, counts: Floats, stream: St
         for species in range(len(path.leap.target)):
             if counts[species] < 0 and _cut_back(path, firings, species, sweep, stream):
                 clean = False
-            elif counts[species] < _ROUND_OFF * (1 + path.values[species]) and sweep > 0:
-                counts[species] = 0.0 if path.leap.continuous else counts[species]
-            counts[species] = 0.0 if counts[species] < 0 else counts[species]
+            # Cutting back firings that are not whole ends at 0 only up to round-off.
+            least = (
+                _ROUND_OFF * (1 + path.values[species]) if path.leap.continuous and sweep else 0.0
+            )
+            if counts[species] < least:
+                counts[species] = 0.0
         sweep += 1
     path.tallies[CLIPPED] += sweep > 1
 

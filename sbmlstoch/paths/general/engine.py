@@ -19,7 +19,7 @@ from sbmlstoch.paths.general.path import COUNTERS, STATE, Path
 from sbmlstoch.paths.methods import METHODS
 
 _FULL = codes.QUEUE_FULL, codes.MEMORY_FULL
-_FIRST_ROOM = 16
+_FIRST_ROOM = 16  # for delayed events
 _JOURNAL_ROWS = 2048
 
 
@@ -34,6 +34,8 @@ class Stepping:
     """The floats that it keeps for each channel. It gets more if it reports MEMORY_FULL."""
     epsilon: float | None = None
     """The default of an approximate method."""
+    drift_share: float = 1.0
+    """The part of `epsilon` that the expected change in a step may use."""
     theta: float | None = None
     always_adapts: bool = False
     """Whether a given step is only an upper limit."""
@@ -56,7 +58,9 @@ class GeneralEngine(Engine):
         self.settings: dict[str, str | int | float] = {"engine": "general", **options}
         if job.process.rate_rules:
             self.settings["rate_rule_tolerance"] = TOLERANCE
-        self._blueprint = Blueprint(job, options, stepping.continuous)
+        self._blueprint = Blueprint(
+            job, options, continuous=stepping.continuous, drift_share=stepping.drift_share
+        )
         if stepping.continuous or ("epsilon" not in options and stepping.overshoots):
             self._warn_of_equalities()
         self._follow, self._step = routine(follow).address, routine(stepping.step).address
@@ -104,10 +108,9 @@ class GeneralEngine(Engine):
 
     def _path(self, block: Block, cancel: Integers, start: int, room: int, memory: int) -> Path:
         path = self._blueprint.path(room, memory)
-        runs, times, varying = block.values.shape
         counters = [COUNTERS.index(name) for name in METHODS[self._job.method].counters]
         path.update(step=self._step, bridge=self._bridge, first=block.first, run=start)
-        path.update(outputs=block.values.reshape(runs * times, varying), stopped=block.stopped)
+        path.update(outputs=block.rows, stopped=block.stopped)
         path.update(counters=np.array(counters, np.int64), counts=block.counts, cancel=cancel)
         return path
 

@@ -27,6 +27,7 @@ _STEPS = {*RELATIONS, "floor", "ceiling"}
 _LOGIC = {"and", "or", "not"}
 _SMOOTHING = {"plus", "minus", "times", "piecewise", *_LOGIC, *_STEPS}
 _FEW_ULPS = 2.0**-50
+_UNSEEN_SHARE = 0.3  # of an input's size: how far it may stray from what its samples suggest
 
 
 class Motion:
@@ -127,7 +128,9 @@ class Motion:
             least, most = apply("min", *samples), apply("max", *samples)
             bend = apply("abs", samples[1] - (samples[0] + samples[2]) / 2)
             unseen = bend + (high - most) + (least - low)
-            tests.append(apply("not", apply("gt", unseen, 0.3 * apply("max", most, -least))))
+            tests.append(
+                apply("not", apply("gt", unseen, _UNSEEN_SHARE * apply("max", most, -least)))
+            )
         return Apply("and", [ONE, *tests])
 
     def _inputs(self, roots: Iterable[Expression]) -> list[Expression]:

@@ -1,8 +1,8 @@
 """One step of the rate rules, with the counts held fixed.
 
-CVODE cannot be restarted from compiled code after every jump, so this is RODAS (Hairer and Wanner
-1996): a Rosenbrock method of order 4 that needs no history, copes with stiff rules, and leaves a
-cubic for the whole step.
+CVODE cannot be restarted from compiled code after every jump, so this is RODAS: a Rosenbrock
+method of order 4 that needs no history, copes with stiff rules, and leaves a cubic for the whole
+step.
 """
 
 import math
@@ -18,8 +18,11 @@ from sbmlstoch.paths.general.path import BAD_RULE, Flow, Path
 TOLERANCE = 1e-8
 """On the error of a step, relative to a variable's size."""
 _NEGLIGIBLE = 1e-6  # as a share of its largest size so far
-_SHORTEST_PULSE = 1e-10
+_SHORTEST_PULSE, _EARLY = 1e-10, 0.01  # as a share of the time so far, plus an early time
 _MOST_FORCED = 20
+_LEAST_GROWTH, _MOST_GROWTH, _SAFETY = 0.1, 6.0, 0.9  # from one step to the next
+_UNRESOLVED = 10.0  # counts as the error of a step that may hide a pulse, and about halves it
+_INNER_NODE = 0.3
 
 STAGES = 6
 _GAMMA = 0.25
@@ -68,16 +71,8 @@ def integrate(path: Path) -> None:
     shortest, shrunk = 4 * instant(time), False
     while True:
         flow.start, flow.length = time, path.horizon - time
-        # A switch may change at the horizon itself, which is no part of this step.
-        last = max(time, just_before(path.horizon))
-        _factorize(flow)
-        error = _fit_cubics(path) if _take_stages(path, last) else math.inf
-        if error <= 1:
-            error = max(error, _inner_error(path, last))
-        if error <= 1 and flow.length > _SHORTEST_PULSE * (time + 0.01):
-            enclose(path, time, last)
-            error = error if compute_one(flow.resolved, 0, time, path.values) else 10.0
-        growth = max(0.1, min(6.0, 0.9 / math.sqrt(math.sqrt(error))))
+        error = _try_step(path)
+        growth = max(_LEAST_GROWTH, min(_MOST_GROWTH, _SAFETY / math.sqrt(math.sqrt(error))))
         if error <= 1 or flow.length <= 2 * shortest:
             break
         path.horizon, shrunk = time + max(growth * flow.length, shortest), True
@@ -87,8 +82,26 @@ def integrate(path: Path) -> None:
         path.status = BAD_RULE
     elif shrunk:
         flow.step = max(min(growth, 1.0) * flow.length, shortest)
-    elif growth < 6 or flow.step < growth * flow.length:  # else it was cut short, and says little
+    elif growth < _MOST_GROWTH or flow.step < growth * flow.length:
+        # Otherwise the step was cut short, and says little about the next.
         flow.step = max(growth * flow.length, shortest)
+
+
+@helper
+def _try_step(path: Path) -> float:
+    """Fit the cubics up to the horizon, and return their error as a share of the tolerance."""
+    flow, time = path.flow, path.time
+    # A switch may change at the horizon itself, which is no part of this step.
+    last = max(time, just_before(path.horizon))
+    _factorize(flow)
+    error = _fit_cubics(path) if _take_stages(path, last) else math.inf
+    if error <= 1:
+        error = max(error, _inner_error(path, last))
+    if error <= 1 and flow.length > _SHORTEST_PULSE * (time + _EARLY):
+        enclose(path, time, last)
+        if not compute_one(flow.resolved, 0, time, path.values):
+            return _UNRESOLVED
+    return error
 
 
 @helper
@@ -171,7 +184,7 @@ def _inner_error(path: Path, last: float) -> float:
     Stiff rules can end a long step well, and yet be far off on the way.
     """
     flow, misses = path.flow, path.flow.stages[0]
-    time = min(flow.start + 0.3 * flow.length, last)
+    time = min(flow.start + _INNER_NODE * flow.length, last)
     flow_to(path, time, path.trial)
     compute_all(flow.rules, time, path.trial, misses)
     for variable in range(len(misses)):

@@ -9,7 +9,7 @@ from sbmlstoch.paths.general.motion import copy, flow_to, horizon, instant, just
 from sbmlstoch.paths.general.path import CLIPPED, NONE, RUNNING, Path
 from sbmlstoch.paths.general.rates import measure_at, steady_until
 
-_LEAST_FIRINGS = 1000
+_LEAST_FIRINGS = 1000  # of the first step, where nothing else limits it
 
 
 @helper

@@ -3,6 +3,7 @@
 import math
 
 from sbmlstoch.native.calls import compute_one, is_set
+from sbmlstoch.native.events import DELAY_ROUND_OFF
 from sbmlstoch.native.kernels import helper
 from sbmlstoch.native.structs import invoke
 from sbmlstoch.paths import failures
@@ -25,13 +26,12 @@ from sbmlstoch.paths.general.path import (
 from sbmlstoch.paths.streams import seed_stream
 
 _NOTES_IN_A_STEP = 3
-_ROUND_OFF = 1e-15
 _runaway = helper(failures.runaway)
 
 
 def follow(path: Path) -> None:
     """Make the runs, until all are made, one fails, or there is a reason to pause."""
-    rows = len(path.journal)
+    steps_to_note = len(path.journal) // _NOTES_IN_A_STEP
     while path.run < len(path.stopped) and not is_set(path.cancel):
         if path.steps == 0:
             _begin(path)
@@ -43,7 +43,7 @@ def follow(path: Path) -> None:
             for column in range(len(path.counters)):
                 path.counts[path.run, column] = path.tallies[path.counters[column]]
             path.run, path.steps = path.run + 1, 0
-        elif path.status != RUNNING or (rows and path.steps % (rows // _NOTES_IN_A_STEP) == 0):
+        elif path.status != RUNNING or (steps_to_note and path.steps % steps_to_note == 0):
             return
 
 
@@ -71,8 +71,8 @@ def _move(path: Path) -> None:
     """Take a step, and record the outputs that it passes."""
     path.channel, path.leaping = NONE, False
     invoke(path.step, path)
-    # A delay of 0.2 after time 0.1 is over at the output time 0.3, whatever the round-off.
-    passed = path.until * (1 - _ROUND_OFF) if path.until == path.due else path.until
+    path.tallies[STEPS] += 1
+    passed = path.until * (1 - DELAY_ROUND_OFF) if path.until == path.due else path.until
     while path.status == RUNNING and path.times[path.output] < passed:
         copy(path.values, path.trial)
         flow_to(path, path.times[path.output], path.trial)
@@ -82,7 +82,6 @@ def _move(path: Path) -> None:
     if path.status != RUNNING:
         return
     path.time = path.until
-    path.tallies[STEPS] += 1
     flow_to(path, path.time, path.values)
     if path.leaping:
         copy(path.leap.target, path.values)

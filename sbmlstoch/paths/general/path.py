@@ -93,22 +93,32 @@ class Leap(Struct):
     longest: float
     epsilon: float
     """The bound on relative changes; 0 where the step is fixed."""
+    drift_share: float
+    """The part of that bound which the expected change may use."""
     theta: float
     continuous: bool
     propensity: int
     """Code: that of any one channel."""
-    readings: IntegerTable
-    """(channel, species that it reads, size of its jump in that species)"""
+    readers: Integers
+    read: Integers
+    read_jumps: Integers
+    """A reading is a channel, a species that it reads, and the size of its jump in that species."""
     reaches: int
     """Code: the most that each species' scale can be."""
     reads_counts: Integers
     gains: Floats
-    """For each row of `readings`, how much one more molecule changes the rate."""
+    """For each reading, how much one more molecule changes the rate."""
     orders: Floats
     scales: Floats
     critical: Integers
-    flows: FloatTable
-    """Three rows of room for sums over the species."""
+    drifts: Floats
+    noises: Floats
+    relaxations: Floats
+    """For each species: the mean and variance of its change in a unit of time, and how fast it
+    settles."""
+    gained: Floats
+    lost: Floats
+    """For each species, in one leap."""
     passed: Floats
     """The firings up to an output time."""
     side_stream: Stream
@@ -170,6 +180,9 @@ class Path(Struct):
     total: float
     peak_rates: Floats
     bounds: Floats
+    """Of the rates in a window of time: `lows` is its first half, and `highs` its second."""
+    lows: Floats
+    highs: Floats
     window: float
     trial: Floats
     """Room for a copy of `values`, and for the rates there."""

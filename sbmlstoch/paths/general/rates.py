@@ -9,6 +9,8 @@ from sbmlstoch.paths.general.motion import copy, enclose, horizon, instant, just
 from sbmlstoch.paths.general.path import BAD_PROPENSITY, NEGATIVE_RATES, RUNNING, Path
 
 _UNSEEN_DIP = 1e-3  # the firings that a window may owe to a rate that is perhaps negative
+_ABSOLUTE_SLACK, _RELATIVE_SLACK = 1e-9, 1e-7
+_EASY_STRAIN = 0.25  # the strain grows with the square of the window, which may then double
 
 
 @helper
@@ -45,7 +47,7 @@ def measure_at(path: Path, time: float, values: Floats, rates: Floats, between: 
 @helper
 def _slack(path: Path, channel: int) -> float:
     """How far below 0 round-off and the integration of rate rules can take a moving rate."""
-    return float(1e-9 + 1e-7 * path.peak_rates[channel])
+    return float(_ABSOLUTE_SLACK + _RELATIVE_SLACK * path.peak_rates[channel])
 
 
 @helper
@@ -65,17 +67,17 @@ def steady_until(path: Path, longest: float, relative: float, absolute: float) -
         compute_all(path.propensity_bounds, time, path.values, path.bounds)
         strain = 0.0
         for channel in range(channels):
-            low, high = path.bounds[channel], path.bounds[channels + channel]
+            low, high = path.lows[channel], path.highs[channel]
             strain += _positive(high - low - relative * abs(high)) / absolute
             strain += _positive(-low - _slack(path, channel)) / _UNSEEN_DIP
         strain *= end - time
         if strain <= 1:
-            path.window = 2 * width if strain < 0.25 and end < limit else width
+            path.window = 2 * width if strain < _EASY_STRAIN and end < limit else width
             return end
         if width <= instant(time):
             # So short a window holds no other time than the present.
-            copy(path.rates, path.bounds)
-            copy(path.rates, path.bounds[channels:])
+            copy(path.rates, path.lows)
+            copy(path.rates, path.highs)
             path.window = 4 * width
             return end
         width = min(width, end - time) / 2

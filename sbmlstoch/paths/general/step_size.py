@@ -6,7 +6,10 @@ from sbmlstoch.native.calls import compute_all, compute_one
 from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.general.path import Path
 
-_DRIFT, _NOISE, _RELAXATION = range(3)
+FIRST_ORDER_DRIFT_SHARE = 1 / 3
+"""For a method that leaps with the rates at the start. Noise averages out over the steps, but the
+drift leaves a bias that adds up: half of the change in a step, for each factor e by which a rate
+changes in all."""
 
 
 @helper
@@ -17,21 +20,21 @@ def find_scales(path: Path) -> None:
     orders are measured, so that this holds for any law. Near a threshold it is at most the
     distance to it, so that leaps slow down there and events on counts are not late.
     """
-    leap, readings, counts = path.leap, path.leap.readings, path.values
+    leap, counts = path.leap, path.values
     for channel in range(len(leap.orders)):
         leap.orders[channel] = 0.0
-    for entry in range(len(readings)):
-        channel, species = readings[entry, 0], readings[entry, 1]
+    for reading in range(len(leap.readers)):
+        channel, species = leap.readers[reading], leap.read[reading]
         count = counts[species]
         counts[species] = count + 1
         gain = abs(compute_one(leap.propensity, channel, path.time, counts) - path.rates[channel])
         counts[species] = count
-        leap.gains[entry] = gain = gain if gain < math.inf else 0.0
+        leap.gains[reading] = gain = gain if gain < math.inf else 0.0
         if path.rates[channel] > 0:
             leap.orders[channel] += gain * count / path.rates[channel]
     compute_all(leap.reaches, path.time, counts, leap.scales)
-    for entry in range(len(readings)):
-        channel, species = readings[entry, 0], readings[entry, 1]
+    for reading in range(len(leap.readers)):
+        channel, species = leap.readers[reading], leap.read[reading]
         if counts[species] < leap.scales[species] * leap.orders[channel]:
             leap.scales[species] = counts[species] / leap.orders[channel]
 
@@ -50,25 +53,25 @@ def mark_critical(path: Path, least: float) -> None:
 @helper
 def longest_leap(path: Path) -> float:
     """The longest step in which the channels that are not critical change no rate by much."""
-    leap, sums = path.leap, path.leap.flows
+    leap = path.leap
     for species in range(len(leap.scales)):
-        sums[_DRIFT, species] = sums[_NOISE, species] = sums[_RELAXATION, species] = 0.0
+        leap.drifts[species] = leap.noises[species] = leap.relaxations[species] = 0.0
     for channel in range(len(path.rates)):
         if not leap.critical[channel]:
             for entry in range(path.starts[channel], path.starts[channel + 1]):
                 change, species = path.changes[entry], path.species[entry]
-                sums[_DRIFT, species] += change * path.rates[channel]
-                sums[_NOISE, species] += change * change * path.rates[channel]
-    for entry in range(len(leap.readings)):
-        if not leap.critical[leap.readings[entry, 0]]:
-            species, jump = leap.readings[entry, 1], leap.readings[entry, 2]
-            sums[_RELAXATION, species] += jump * leap.gains[entry]
+                leap.drifts[species] += change * path.rates[channel]
+                leap.noises[species] += change * change * path.rates[channel]
+    for reading in range(len(leap.readers)):
+        channel = leap.readers[reading]
+        if path.rates[channel] > 0 and not leap.critical[channel]:
+            leap.relaxations[leap.read[reading]] += leap.read_jumps[reading] * leap.gains[reading]
     pace = 1 / leap.longest
     for species in range(len(leap.scales)):
-        per_change = 1 / max(leap.epsilon * leap.scales[species], 1.0)
-        pace = max(pace, abs(sums[_DRIFT, species]) * per_change)
-        pace = max(pace, sums[_NOISE, species] * per_change * per_change)
+        allowed = leap.epsilon * leap.scales[species]
+        pace = max(pace, abs(leap.drifts[species]) / max(leap.drift_share * allowed, 1.0))
+        pace = max(pace, leap.noises[species] / max(allowed * allowed, 1.0))
         # Where large fluxes balance, those two bounds allow steps that inflate the variance
-        # without limit. A step of 2 epsilon relaxation times inflates it by epsilon.
-        pace = max(pace, sums[_RELAXATION, species] / (2 * leap.epsilon))
+        # without limit. A step of 2 epsilon relaxation times inflates it by epsilon or twice that.
+        pace = max(pace, leap.relaxations[species] / (2 * leap.epsilon))
     return 1 / pace

@@ -13,9 +13,9 @@ from sbmlstoch.native.structs import invoke
 from sbmlstoch.paths.general.motion import copy, enclose, flow_to, instant
 from sbmlstoch.paths.general.path import RUNNING, STALLED, Path
 
-_REACH = 1024
+_REACH = 1024  # one look goes no further than this multiple of the time so far
 _MOST_TRIALS = 2000
-_MOST_STALLS = 10_000
+_STALL_INSTANTS, _MOST_STALLS = 1000, 10_000
 _LAST_TIME = sys.float_info.max
 
 
@@ -31,7 +31,7 @@ def look_ahead(path: Path) -> None:
     if flow.integrate:
         invoke(flow.integrate, path)
         path.horizon = _first_change(path, watch.timed, watch.count, path.horizon)
-    stalled = path.horizon - time < 1000 * instant(time) and path.horizon < watch.wanted
+    stalled = path.horizon - time < _STALL_INSTANTS * instant(time) and path.horizon < watch.wanted
     watch.stalls = watch.stalls + 1 if stalled else 0
     if watch.stalls > _MOST_STALLS and path.status == RUNNING:
         path.status = STALLED
@@ -43,10 +43,16 @@ def _first_change(path: Path, first: int, last: int, end: float) -> float:
     if first < last:
         enclose(path, path.time, end)
     for switch in range(first, last):
-        if not compute_one(path.watch.menu, 2 * switch + 1, path.time, path.values):
+        if not _is_fixed(path, switch):
             end = _search(path, switch, end)
             enclose(path, path.time, end)
     return end
+
+
+@helper
+def _is_fixed(path: Path, switch: int) -> bool:
+    """Whether the switch surely has one value within `ranges`."""
+    return bool(compute_one(path.watch.menu, 2 * switch + 1, path.time, path.values) != 0)
 
 
 @helper
@@ -61,7 +67,7 @@ def _search(path: Path, switch: int, end: float) -> float:
     for _ in range(_MOST_TRIALS):
         right = min(left + max(width, instant(left)), end)
         enclose(path, left, right)
-        if compute_one(path.watch.menu, 2 * switch + 1, left, path.values):
+        if _is_fixed(path, switch):
             blind /= 2
         elif width > max(blind, instant(left)):
             width /= 2

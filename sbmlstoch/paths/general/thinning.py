@@ -12,6 +12,8 @@ from sbmlstoch.paths.general.rates import measure, steady_until
 from sbmlstoch.paths.streams import uniform
 
 _JUMPS_AHEAD = 4
+# A window may waste this share of its candidates, and this number of them besides.
+_WASTED_SHARE, _WASTED_CANDIDATES = 0.2, 1.0
 
 
 @helper
@@ -23,10 +25,10 @@ def open_window(path: Path) -> None:
     if not path.propensity_bounds:
         path.until = horizon(path, path.time + _JUMPS_AHEAD / path.total)
         return
-    path.until = steady_until(path, _JUMPS_AHEAD / path.total, 0.2, 1.0)
-    channels, path.total = len(path.rates), 0.0
-    for channel in range(channels):
-        path.rates[channel] = max(path.bounds[channels + channel], 0.0)
+    path.until = steady_until(path, _JUMPS_AHEAD / path.total, _WASTED_SHARE, _WASTED_CANDIDATES)
+    path.total = 0.0
+    for channel in range(len(path.rates)):
+        path.rates[channel] = max(path.highs[channel], 0.0)
         path.total += path.rates[channel]
 
 
@@ -44,7 +46,7 @@ def offer(path: Path, channel: int, wait: float) -> bool:
 @helper
 def _accepts(path: Path, channel: int) -> bool:
     level = uniform(path.stream) * path.rates[channel]
-    if level < path.bounds[channel]:
+    if level < path.lows[channel]:
         return True
     copy(path.values, path.trial)
     flow_to(path, path.until, path.trial)

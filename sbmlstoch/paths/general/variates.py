@@ -1,4 +1,7 @@
-"""Poisson, binomial and normal variates. They are exact at any mean: none is an approximation."""
+"""Poisson, binomial and normal variates. They are exact at any mean: none is an approximation.
+
+The unnamed numbers, and the names a and b, are those of the papers.
+"""
 
 import math
 
@@ -8,6 +11,8 @@ from sbmlstoch.native.kernels import helper
 from sbmlstoch.paths.streams import Stream, uniform
 
 _LEAST_MEAN_FOR_REJECTION = 10
+_LEAST_COUNT_FOR_STIRLING = 30
+_NEGLIGIBLE_MASS = 1e-18  # below the resolution of a uniform number
 
 
 @helper
@@ -18,7 +23,7 @@ def poisson(stream: Stream, mean: float) -> float:
             return 0.0
         count, mass = 0.0, math.exp(-mean)
         rest = uniform(stream) - mass
-        while rest > 0 and mass > 1e-18:
+        while rest > 0 and mass > _NEGLIGIBLE_MASS:
             count += 1
             mass *= mean / count
             rest -= mass
@@ -55,7 +60,7 @@ def _binomial_by_inversion(stream: Stream, trials: float, chance: float) -> floa
         return 0.0
     count, mass, odds = 0.0, math.exp(trials * math.log1p(-chance)), chance / (1 - chance)
     rest = uniform(stream) - mass
-    while rest > 0 and count < trials and mass > 1e-18:
+    while rest > 0 and count < trials and mass > _NEGLIGIBLE_MASS:
         mass *= odds * (trials - count) / (count + 1)
         count += 1
         rest -= mass
@@ -94,7 +99,7 @@ def _floor_of_sum(large: float, small: float) -> float:
 @helper
 def _log_poisson(count: float, mean: float) -> float:
     """The logarithm of the mass. For large counts, Stirling's series avoids all cancellation."""
-    if count < 30:
+    if count < _LEAST_COUNT_FOR_STIRLING:
         return count * math.log(mean) - mean - math.lgamma(count + 1)
     square = 1 / (count * count)
     stirling = (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / count

@@ -1,15 +1,19 @@
 """Prepares the sparse kernel for a job, and runs it."""
 
 import functools
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+
+import numpy as np
 
 from sbmlstoch.arguments import Integers
 from sbmlstoch.native.programs import Menu, compile_each
+from sbmlstoch.native.structs import routine, run
 from sbmlstoch.paths.engine import Block, Engine, Job
 from sbmlstoch.paths.failures import RunFailure, error_of
-from sbmlstoch.paths.sparse.kernel import CANCELLED, ENDED, Order, State, simulate_runs
+from sbmlstoch.paths.sparse.groups import Groups
+from sbmlstoch.paths.sparse.kernel import CANCELLED, LARGEST_BATCH, SOUND, Runs, simulate_runs
 from sbmlstoch.paths.sparse.network import Network, tabulated
+from sbmlstoch.paths.streams import new_stream
 from sbmlstoch.paths.timetable import Timetable
 
 
@@ -19,24 +23,39 @@ def sparse_maker(job: Job, timetable: Timetable) -> Callable[[Job], Engine]:
     return functools.partial(SparseEngine, network, menu)
 
 
-@dataclass(frozen=True)
 class SparseEngine(Engine):
-    network: Network
-    menu: Menu | None
-    job: Job
-
-    @property
-    def settings(self) -> Mapping[str, str | int | float]:
-        return {"engine": "sparse"}
+    def __init__(self, network: Network, menu: Menu | None, job: Job) -> None:
+        self.settings = {"engine": "sparse"}
+        self._network, self._menu, self._job = network, menu, job
+        self._kernel = routine(simulate_runs).address
 
     def fill(self, block: Block, cancel: Integers) -> int:
-        job, state = self.job, State.of(self.network)
-        order = Order(job.seed, block.first, job.times, job.max_steps, job.foreseen, cancel)
-        menu = self.menu.address if self.menu else 0
-        done, status = simulate_runs(
-            self.network, menu, state, order, block.values, block.stopped, block.counts
+        job, network = self._job, self._network
+        runs = Runs(
+            network=network,
+            menu=self._menu.address if self._menu else 0,
+            seed=job.seed,
+            first=block.first,
+            times=job.times,
+            max_steps=job.max_steps,
+            foreseen=job.foreseen,
+            cancel=cancel,
+            records=block.rows,
+            stopped=block.stopped,
+            jumps=block.counts,
+            status=SOUND,
+            stream=new_stream(),
+            values=network.initial.copy(),
+            lows=network.initial.copy(),
+            highs=network.initial.copy(),
+            constants=network.constants.copy(),
+            groups=Groups.of(len(network.laws)),
+            candidates=np.empty(LARGEST_BATCH, np.uint32),
+            remainders=np.empty(LARGEST_BATCH),
+            assigned=np.empty(len(network.updates)),
         )
-        if status not in (ENDED, CANCELLED):
-            time, steps = state.clock
-            raise RunFailure(block.first + done, error_of(job, status, time, state.values, steps))
-        return done
+        run(self._kernel, runs)
+        if runs.status not in (SOUND, CANCELLED):
+            error = error_of(job, runs.status, runs.time, runs.values, runs.steps)
+            raise RunFailure(block.first + runs.done, error)
+        return runs.done

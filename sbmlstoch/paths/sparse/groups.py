@@ -5,22 +5,20 @@ one array, sorted by group, and those that cannot fire come first.
 """
 
 import math
-from typing import NamedTuple
+import sys
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.native.kernels import fused
+from sbmlstoch.native.structs import Places, Struct
 
-Places = NDArray[np.uint32]
-_BIAS = 1076
-_CAPS = np.append(np.ldexp(1.0, np.arange(-_BIAS, 1024)), math.inf)
-_LOWEST, _HIGHEST = range(2)
+_BIAS = 1076  # a group is an exponent of two plus this, so that no positive float is in group 0
+_CAPS = np.append(np.ldexp(1.0, np.arange(-_BIAS, sys.float_info.max_exp)), math.inf)
 _U = np.uint64
 
 
-class Groups(NamedTuple):
+class Groups(Struct):
     members: Places
     places: Places
     """Of each channel in `members`."""
@@ -31,14 +29,17 @@ class Groups(NamedTuple):
     """What each channel of a group counts for."""
     before: Floats
     """The sum of the caps of all channels in lower groups."""
-    span: Places
-    """The lowest and the highest group in use. `starts` and `before` hold only between them."""
+    lowest: int
+    highest: int
+    """The groups in use. `starts` and `before` hold only between them."""
 
     @classmethod
     def of(cls, channels: int) -> "Groups":
         members, places, own = np.empty((3, channels), np.uint32)
         starts, before = np.empty(len(_CAPS) + 1, np.uint32), np.empty(len(_CAPS) + 1)
-        return cls(members, places, own, starts, _CAPS, before, np.empty(2, np.uint32))
+        return cls(
+            members=members, places=places, own=own, starts=starts, caps=_CAPS, before=before
+        )
 
 
 @fused
@@ -46,7 +47,7 @@ def clear(groups: Groups) -> None:
     for channel in range(len(groups.members)):
         groups.members[channel] = groups.places[channel] = channel
         groups.own[channel] = 0
-    groups.span[_LOWEST] = groups.span[_HIGHEST] = _BIAS
+    groups.lowest = groups.highest = _BIAS
     groups.starts[_BIAS] = groups.starts[_BIAS + 1] = len(groups.members)
 
 
@@ -57,14 +58,14 @@ def regroup(groups: Groups, channel: int, bound: float) -> None:
     wanted = exponent + _BIAS - (fraction == 0.5) if bound > 0 else 0
     if wanted == groups.own[channel]:
         return
-    starts, span = groups.starts, groups.span
-    while 0 < wanted < span[_LOWEST]:
-        span[_LOWEST] -= 1
-        starts[span[_LOWEST]] = starts[span[_LOWEST] + 1]
-    while wanted > span[_HIGHEST]:
-        span[_HIGHEST] += 1
-        starts[span[_HIGHEST] + 1] = len(groups.members)
-    idle = span[_LOWEST] - 1
+    starts = groups.starts
+    while 0 < wanted < groups.lowest:
+        groups.lowest -= 1
+        starts[groups.lowest] = starts[groups.lowest + 1]
+    while wanted > groups.highest:
+        groups.highest += 1
+        starts[groups.highest + 1] = len(groups.members)
+    idle = groups.lowest - 1
     group, target = max(groups.own[channel], idle), max(wanted, idle)
     while group < target:
         group += 1
@@ -87,12 +88,12 @@ def _swap(groups: Groups, channel: int, place: int) -> None:
 @fused
 def summed(groups: Groups) -> float:
     """Bring `before` up to date, and return the sum of the caps of all channels."""
-    starts, span, total = groups.starts, groups.span, 0.0
-    while span[_LOWEST] < span[_HIGHEST] and starts[span[_LOWEST]] == starts[span[_LOWEST] + 1]:
-        span[_LOWEST] += 1
-    while span[_LOWEST] < span[_HIGHEST] and starts[span[_HIGHEST]] == len(groups.members):
-        span[_HIGHEST] -= 1
-    for group in range(span[_LOWEST], span[_HIGHEST] + 1):
+    starts, total = groups.starts, 0.0
+    while groups.lowest < groups.highest and starts[groups.lowest] == starts[groups.lowest + 1]:
+        groups.lowest += 1
+    while groups.lowest < groups.highest and starts[groups.highest] == len(groups.members):
+        groups.highest -= 1
+    for group in range(groups.lowest, groups.highest + 1):
         groups.before[group] = total
         total += groups.caps[group] * (starts[group + 1] - starts[group])
     return total
@@ -101,8 +102,8 @@ def summed(groups: Groups) -> float:
 @fused
 def candidate(groups: Groups, pick: float) -> tuple[int, float]:
     """The channel within whose cap the pick lies, and where within it."""
-    group = higher = _U(groups.span[_LOWEST])
-    while higher < groups.span[_HIGHEST]:
+    group = higher = _U(groups.lowest)
+    while higher < _U(groups.highest):
         higher += _U(1)
         group += _U(pick >= groups.before[higher])
     cap, start = groups.caps[group], groups.starts[group]

@@ -2,73 +2,76 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sized
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import Expression, symbols_in, uses
 from sbmlstoch.native.events import ABSENT, tabulate
+from sbmlstoch.native.structs import Bytes, FloatTable, IntegerTable, Places, Struct
 from sbmlstoch.paths.engine import Job
-from sbmlstoch.paths.sparse.groups import Places
 from sbmlstoch.paths.timetable import Timetable
-from sbmlstoch.process.process import Channel
+from sbmlstoch.process.process import Channel, JumpProcess
 
 ORDER = 3
 """The most factors of a channel in the tables."""
+_PADDED_JUMP = 4  # rows of one length spare the kernel a branch that it could not predict
 
 
-class Network(NamedTuple):
+class Network(Struct):
     """The stored values are those of `Job.layout`, and then a 1 that pads the tables."""
 
     initial: Floats
-    species: int
     constants: Floats
     factors: Places
-    offsets: NDArray[np.uint8]
-    """A propensity is its constant times each `values[factor] - offset`, unless it has a law."""
-    laws: NDArray[np.int32]
+    offsets: Bytes
+    """A propensity is its constant times ORDER of `values[factor] - offset`, or else has a law."""
+    laws: Integers
     """For each channel, its place in the menu, or ABSENT."""
-    change_starts: Places
-    changed: Places
-    changes: Floats
     reader_starts: Places
     readers: Places
     """For each species, the channels whose propensities read it."""
-    in_laws: NDArray[np.bool_]
+    in_laws: Bytes
     """For each species, whether a law of the menu reads it."""
+    change_starts: Places
+    changed: Places
+    changes: Floats
     stop: int
-    agenda_times: Floats
+    agenda_times: FloatTable
     agenda: Integers
-    events: Integers
-    updates: Integers
+    events: IntegerTable
+    updates: IntegerTable
 
 
 def tabulated(job: Job, timetable: Timetable) -> tuple[Network, tuple[Expression, ...]]:
     """The tables, and the expressions of the menu that they index."""
-    process, size = job.process, len(job.process.channels)
-    places = {id: place for place, id in enumerate(job.layout)}
-    pad, value_of = len(places), evaluator(process.constants)
+    process, places = job.process, {id: place for place, id in enumerate(job.layout)}
     table, expressions = tabulate(process.events, job.layout, set(process.species))
-    menu = list(expressions)
-    constants, laws = np.zeros(size), np.full(size, ABSENT, np.int32)
-    factors, offsets = np.full((size, ORDER), pad, np.uint32), np.zeros((size, ORDER), np.uint8)
+    network, menu = Network(initial=np.append(job.initial, 1.0), stop=ABSENT), list(expressions)
+    network.update(agenda_times=timetable.times, agenda=timetable.events, **table._asdict())
+    _add_rates(network, process, places, menu)
+    _add_jumps(network, process, places)
+    if job.stop is not None:
+        network.stop = len(menu)
+        menu.append(job.stop)
+    return network, tuple(menu)
+
+
+def _add_rates(
+    network: Network, process: JumpProcess, places: Mapping[str, int], menu: list[Expression]
+) -> None:
+    size, value_of = len(process.channels), evaluator(process.constants)
+    constants, laws = np.zeros(size), np.full(size, ABSENT, np.int64)
+    factors = np.full((size, ORDER), len(places), np.uint32)
+    offsets = np.zeros((size, ORDER), np.uint8)
     readers: dict[str, list[int]] = {id: [] for id in process.species}
-    in_laws = np.zeros(len(readers), np.bool_)
-
-    def plain_constant(channel: Channel) -> float:
-        constant = channel.rate_constant
-        if constant is None or sum(channel.reactants.values()) > ORDER or uses("time", constant):
-            return math.nan
-        fixed = all(id in process.constants for id in symbols_in(constant))
-        return float(value_of(constant)) if fixed else math.nan
-
+    in_laws = np.zeros(len(readers), np.uint8)
     for index, channel in enumerate(process.channels):
-        if 0 <= (constant := plain_constant(channel)) < math.inf:
-            constants[index], read = constant, list(channel.reactants)
+        constant = _fixed_constant(process, channel)
+        if constant is not None and 0 <= (value := float(value_of(constant))) < math.inf:
+            constants[index], read = value, list(channel.reactants)
             falling = ((places[id], i) for id, n in channel.reactants.items() for i in range(n))
             for column, factor in enumerate(falling):
                 factors[index, column], offsets[index, column] = factor
@@ -79,33 +82,27 @@ def tabulated(job: Job, timetable: Timetable) -> tuple[Network, tuple[Expression
             in_laws[[places[id] for id in read]] = True
         for id in read:
             readers[id].append(index)
+    network.update(constants=constants, factors=factors.ravel(), offsets=offsets.ravel())
+    network.update(laws=laws, in_laws=in_laws, reader_starts=_starts(readers.values()))
+    network.readers = np.array(list(itertools.chain(*readers.values())), np.uint32)
 
+
+def _fixed_constant(process: JumpProcess, channel: Channel) -> Expression | None:
+    """The rate constant of a channel that fits the tables."""
+    constant = channel.rate_constant
+    if constant is None or sum(channel.reactants.values()) > ORDER or uses("time", constant):
+        return None
+    return constant if all(id in process.constants for id in symbols_in(constant)) else None
+
+
+def _add_jumps(network: Network, process: JumpProcess, places: Mapping[str, int]) -> None:
     jumps = [[(places[id], step) for id, step in c.change.items()] for c in process.channels]
-    # Rows of one length spare the kernel a branch that it could not predict.
-    width = min(max(map(len, jumps)), 4)
-    jumps = [[*jump, *[(pad, 0)] * (width - len(jump))] for jump in jumps]
-    entries = np.array(list(itertools.chain(*jumps)), float).reshape(-1, 2)
-    network = Network(
-        initial=np.append(job.initial, 1.0),
-        species=len(readers),
-        constants=constants,
-        factors=factors,
-        offsets=offsets,
-        laws=laws,
-        change_starts=_starts(jumps),
-        changed=entries[:, 0].astype(np.uint32),
-        changes=entries[:, 1].copy(),
-        reader_starts=_starts(list(readers.values())),
-        readers=np.array(list(itertools.chain(*readers.values())), np.uint32),
-        in_laws=in_laws,
-        stop=ABSENT if job.stop is None else len(menu),
-        agenda_times=timetable.times,
-        agenda=timetable.events,
-        events=table.events,
-        updates=table.updates,
-    )
-    return network, (*menu, *filter(None, [job.stop]))
+    width, nothing = min(max(map(len, jumps)), _PADDED_JUMP), (len(places), 0)
+    jumps = [[*jump, *[nothing] * (width - len(jump))] for jump in jumps]
+    changed, changes = np.array(list(itertools.chain(*jumps)), float).reshape(-1, 2).T
+    network.update(change_starts=_starts(jumps), changed=changed.astype(np.uint32))
+    network.changes = changes.copy()
 
 
-def _starts(rows: Sequence[Sequence[Any]]) -> Places:
+def _starts(rows: Iterable[Sized]) -> Places:
     return np.cumsum([0, *map(len, rows)]).astype(np.uint32)

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from sbmlstoch.native.function import Variable
 from sbmlstoch.native.values import INTEGER, Value
 from sbmlstoch.paths.failures import BAD_STATE, REVIEW_STEPS, RUNAWAY, runaway
+from sbmlstoch.paths.timetable import DUE, SHOWN
 from sbmlstoch.paths.vector import randomness
 from sbmlstoch.paths.vector.lanes import LANES, Kernel
 from sbmlstoch.paths.vector.plan import Shape
@@ -134,7 +135,7 @@ class DirectMethod(Kernel):
         function, stop = self.function, self.shape.stop
         arrival, due = self.arrival[lane], self._due(lane)
         valid = arrival.equals(arrival)  # not NaN
-        until = _least(arrival, self._due(lane, shown=True))
+        until = _least(arrival, self._due(lane, SHOWN))
         if stop is not None:
             stops = self.emitter(lane)(stop).as_truth()
             with function.when(stops):
@@ -182,11 +183,11 @@ class DirectMethod(Kernel):
         self.horizon[lane] = _least(self.times[self.output[lane]], self._due(lane))
         self.alarm.set(_least(self.alarm.get(), self.origin[lane] + self.review[lane]))
 
-    def _due(self, lane: Value, shown: bool = False) -> Value:
+    def _due(self, lane: Value, column: int = DUE) -> Value:
         """The time of the lane's next entry in the agenda, or the first to show its effect."""
         if not self.shape.timed:
             return self.function.constant(math.inf)
-        return self.order.array("agenda_times")[2 * self.entry[lane] + shown]
+        return self.order.array("agenda_times")[2 * self.entry[lane] + column]
 
     def _steps(self, lane: Value) -> Value:
         return self.sweeps.get() - self.origin[lane]
