@@ -34,7 +34,9 @@ def _serving(
         status = 0
         while True:
             status = work((yield status)) or 0
-    except (Exception, KeyboardInterrupt) as error:
+    except GeneratorExit:
+        raise
+    except BaseException as error:  # also what a signal's handler raises, such as SystemExit
         raised.append(error)
     while True:
         yield _ABORT

@@ -1,9 +1,11 @@
 """Steady states of the deterministic equations."""
 
+import math
+
 import numpy as np
 
 from sbmlstoch.arguments import Seed, checked_seed
-from sbmlstoch.errors import Error, LimitError, warn
+from sbmlstoch.errors import Error, LimitError, listing, warn
 from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.expression import uses
 from sbmlstoch.model.model import Model
@@ -53,14 +55,22 @@ def steady_state(
         rtol=rtol,
         seed=seed_to_record(equations, seed),
     )
-    return SteadyState(
-        equations,
-        rest.values,
-        time=rest.time,
-        eigenvalues=rest.eigenvalues,
-        reached=reached,
-        settings=settings,
+    state = SteadyState(
+        equations, rest.values, eigenvalues=rest.eigenvalues, reached=reached, settings=settings
     )
+    _warn_of_doubts(equations.label, state, rest.time)
+    return state
+
+
+def _warn_of_doubts(label: str, state: SteadyState, time: float) -> None:
+    if moving := [id for id in state.ids if math.isnan(state[id])]:
+        warn(f"{label}: the rules give no steady value for {listing(moving)}, so it is NaN.")
+    fastest = np.abs(state.eigenvalues).max(initial=0)
+    if state.stability == "marginal" and time * fastest * math.ulp(1.0) > 1:
+        warn(
+            f"{label}: the solution came to rest only by time {time:.0e}, when its motion was "
+            "lost in round-off. It may in truth drift on; look at it with solve_ode."
+        )
 
 
 def _check_autonomous(equations: Equations) -> None:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
+_LATE_TIMES = np.geomspace(1e15, 1e18, 8)  # at which a rule that reads the time must have settled
 _OWN_ROUND_OFF, _SHARED_ROUND_OFF = 1e-9, 1e-14  # of an eigenvalue, and of the largest
 _VERDICTS = {
     "stable": "It is stable: small disturbances that keep the conserved totals die away.",
@@ -39,7 +40,7 @@ def stability(eigenvalues: NDArray[np.complex128]) -> str:
 class SteadyState(Result):
     """A state in which nothing changes. Made by `steady_state`.
 
-    `state[id]` is what the symbol means in the model.
+    `state[id]` is what the symbol means in the model, or NaN if a rule keeps moving it with time.
 
     Attributes:
         ids: Every species, and each other variable that can change.
@@ -58,12 +59,11 @@ class SteadyState(Result):
         equations: Equations,
         stored: Mapping[str, float],
         *,
-        time: float,
         eigenvalues: NDArray[np.complex128],
         reached: bool,
         settings: Settings,
     ) -> None:
-        self._quantities, self._stored, self._time = Quantities(equations), stored, time
+        self._quantities, self._stored = Quantities(equations), stored
         self.ids, self.eigenvalues = self._quantities.shown(), eigenvalues
         self.stability, self.reached, self.settings = stability(eigenvalues), reached, settings
 
@@ -130,7 +130,8 @@ class SteadyState(Result):
         return figure
 
     def _computed(self, expression: Expression) -> float:
-        return float(evaluate(expression, self._stored, self._time))
+        values = np.ravel(evaluate(expression, self._stored, _LATE_TIMES))
+        return float(values[-1]) if np.allclose(values, values[-1], atol=0) else np.nan
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading(f"Steady state of {self.settings['model']}")

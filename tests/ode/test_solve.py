@@ -172,13 +172,17 @@ def test_a_hopeless_horizon_is_refused_with_what_was_reached():
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
 @pytest.mark.parametrize("rate", ["-x", "-delay(x, 1e-9)"])
-def test_an_interrupt_gets_through(rate):
+@pytest.mark.parametrize("interrupt", [KeyboardInterrupt, SystemExit])
+def test_an_interrupt_gets_through(rate, interrupt):
+    def handler(*_):
+        raise interrupt
+
     model = model_from(f"x' = y; y' = {rate}; x = 1; y = 0")
     ss.solve_ode(model, [1])
-    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    previous = signal.signal(signal.SIGVTALRM, handler)
     try:
-        for _ in range(10):
-            with pytest.raises(KeyboardInterrupt):
+        for _ in range(5):
+            with pytest.raises(interrupt):
                 signal.setitimer(signal.ITIMER_VIRTUAL, 0.01)
                 ss.solve_ode(model, [1e6])
     finally:

@@ -30,6 +30,8 @@ import sbmlstoch as ss
         ("x' = piecewise(1, time < 50, 3) - x; x = 0", {"x": 3}, [-1]),
         ("A => B; A; A => C; 3*A; A = 4; B = 0; C = 0", {"A": 0, "B": 1, "C": 3}, [0, -4]),
         ("x = 3; y := 2*x", {"y": 6}, []),
+        ("x = 3; y := x*(1 - exp(-time))", {"y": 3}, []),
+        ("x' = 1 - x; x = 0; y := piecewise(0, time < 1e6, x)", {"y": 1}, [-1]),
     ],
 )
 def test_steady_states_and_their_eigenvalues(text, values, eigenvalues):
@@ -55,6 +57,12 @@ def test_an_oscillator_has_a_steady_state_that_it_does_not_reach():
     assert_allclose([rest["x"], rest["y"]], [1, 3])
     assert_allclose(rest.eigenvalues, np.roots([1, -1, 1]))
     assert (rest.stability, rest.reached) == ("unstable", False)
+
+
+def test_a_rule_that_keeps_moving_with_time_has_no_steady_value():
+    with pytest.warns(ss.ModelWarning, match="no steady value for hours"):
+        rest = ss.steady_state(model_from("x' = 1 - x; x = 0; hours := time/60"))
+    assert_allclose([rest["x"], rest["hours"]], [1, np.nan])
 
 
 def test_a_centre_is_marginal():
