@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sbmlstoch.errors import Error, unknown
+from sbmlstoch.errors import Error, described, unknown
 from sbmlstoch.model.components import Compartment, Parameter, Reaction, Species, SpeciesReference
 from sbmlstoch.model.expression import Symbol, product
 from sbmlstoch.model.model import Model
@@ -104,7 +104,7 @@ def _from_text(reactions: str | Iterable[str]) -> list[_Step]:
     steps: list[_Step] = []
     for line in lines:
         if not isinstance(line, str):
-            raise Error(f"A reaction must be text, {_EXAMPLE}, not {line!r:.60}.")
+            raise Error(f"A reaction must be text, {_EXAMPLE}, not {described(line)}.")
         try:
             steps += _directions(text) if (text := line.partition("#")[0].strip()) else []
         except Error as error:
@@ -189,7 +189,7 @@ def _array(name: str, values: ArrayLike, dimensions: int) -> Any:
 
 def _listed(name: str, values: Iterable[str]) -> list[str]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-        raise Error(f"{name} must be a list of strings, not {values!r:.60}.")
+        raise Error(f"{name} must be a list of strings, not {described(values)}.")
     return list(values)
 
 
@@ -210,9 +210,15 @@ def _all_species(steps: list[_Step], names: list[str] | None) -> list[str]:
     reacting = dict.fromkeys(id for step in steps for id in (*step.reactants, *step.products))
     if names is None:
         return list(reacting)
-    for id in reacting.keys() - names:
-        raise unknown("species", id, names)
+    _check_listed(reacting, names)
     return names
+
+
+def _check_listed(ids: Iterable[str], species: list[str]) -> None:
+    known = set(species)
+    for id in ids:
+        if id not in known:
+            raise unknown("species", id, species)
 
 
 def _initial_counts(initial: Any, names: list[str]) -> dict[str, float]:
@@ -223,8 +229,7 @@ def _initial_counts(initial: Any, names: list[str]) -> dict[str, float]:
             raise Error(f"initial has {len(values)} counts for {len(names)} species.")
         initial = dict(zip(names, values, strict=True))
     counts = dict(initial)
-    for id in counts.keys() - names:
-        raise unknown("species", id, names)
+    _check_listed(counts, names)
     return {id: float(_count(f"The initial count of {id!r}", n)) for id, n in counts.items()}
 
 
@@ -242,8 +247,8 @@ def _named(steps: list[_Step], species: list[str]) -> list[_Step]:
     """The steps with r1, r2, ... and k1, k2, ... for the ids that are left open."""
     constants = {step.constant_id for step in steps}
     chosen = Counter(filter(None, [*species, *constants, *(step.id for step in steps)]))
-    for id in (id for id, uses in chosen.items() if uses > 1):
-        raise Error(f"The id {id!r} names two things. Rename one of them.")
+    if repeated := [id for id, uses in chosen.items() if uses > 1]:
+        raise Error(f"The id {repeated[0]!r} names two things. Rename one of them.")
     return [
         replace(
             step,
@@ -262,9 +267,9 @@ def _parameters(steps: list[_Step]) -> tuple[Parameter, ...]:
             raise Error(f"The rate constant {id} must be finite and not negative, not {value:g}.")
         if values.setdefault(id, value) != value:
             raise Error(f"The rate constant {id} is given as both {values[id]:g} and {value:g}.")
-    for step in (step for step in steps if step.constant_id not in values):
+    if lacking := next((step for step in steps if step.constant_id not in values), None):
         raise Error(
-            f"Reaction {step.id} has no value for its rate constant {step.constant_id}. "
+            f"Reaction {lacking.id} has no value for its rate constant {lacking.constant_id}. "
             f"Give it in the text, {_EXAMPLE}, or in rate_constants."
         )
     return tuple(Parameter(str(id), value) for id, value in values.items())

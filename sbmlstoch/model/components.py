@@ -1,4 +1,7 @@
-"""The parts of a model, as an SBML file states them. None stands for a value that is not set."""
+"""The parts of a model, as an SBML file states them. None stands for a value that is not set.
+
+Users read these from a `Model`, so their attributes are public: docs/sbml.md lists them.
+"""
 
 from dataclasses import dataclass
 
@@ -16,11 +19,16 @@ class Metadata:
     annotation: str | None = None
     id: str | None = None
     """The id of a part that mathematics cannot refer to, such as a rule."""
+    nested: tuple[tuple[str, "Metadata"], ...] = ()
+    """That of elements with no object of their own, by tag: `kineticLaw`, `listOfRules`..."""
+
+
+NO_METADATA = Metadata()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Component:
-    metadata: Metadata = Metadata()
+    metadata: Metadata = NO_METADATA
 
 
 @dataclass(frozen=True)
@@ -35,12 +43,16 @@ class Unit(Component):
 
 @dataclass(frozen=True)
 class UnitDefinition(Component):
+    """The product of `units`."""
+
     id: str
     units: tuple[Unit, ...]
 
 
 @dataclass(frozen=True)
 class FunctionDefinition(Component):
+    """A formula, `body`, in the arguments that `parameters` names."""
+
     id: str
     parameters: tuple[str, ...]
     body: Expression | None
@@ -48,6 +60,8 @@ class FunctionDefinition(Component):
 
 @dataclass(frozen=True)
 class Compartment(Component):
+    """In mathematics its symbol is its size."""
+
     id: str
     size: float | None = 1.0
     dimensions: float | None = 3.0
@@ -72,6 +86,8 @@ class Species(Component):
 
 @dataclass(frozen=True)
 class Parameter(Component):
+    """A named number. Unless it is `constant`, rules and events can change it."""
+
     id: str
     value: float | None = None
     constant: bool = True
@@ -90,6 +106,8 @@ class SpeciesReference(Component):
 
 @dataclass(frozen=True)
 class Reaction(Component):
+    """`law` is its net rate, in extent per time. A `fast` one is always at equilibrium."""
+
     id: str
     reactants: tuple[SpeciesReference, ...] = ()
     products: tuple[SpeciesReference, ...] = ()
@@ -99,7 +117,6 @@ class Reaction(Component):
     local_parameters: tuple[Parameter, ...] = ()
     fast: bool = False
     compartment: str | None = None
-    law_metadata: Metadata = Metadata()
 
 
 @dataclass(frozen=True)
@@ -112,12 +129,14 @@ class Assignment(Component):
 
 @dataclass(frozen=True)
 class AlgebraicRule(Component):
+    """`math` is 0 at all times."""
+
     math: Expression | None
 
 
 @dataclass(frozen=True)
 class Constraint(Component):
-    """`message` is XML, as in the file."""
+    """`math` should be true at all times. `message` is XML, as in the file."""
 
     math: Expression | None
     message: str | None = None
@@ -125,6 +144,12 @@ class Constraint(Component):
 
 @dataclass(frozen=True)
 class Event(Component):
+    """`assignments` that are made `delay` after `trigger` turns true.
+
+    `initial_value` is the trigger's value before time 0. An event that is not `persistent` is
+    cancelled if the trigger turns false meanwhile.
+    """
+
     id: str | None
     trigger: Expression | None
     assignments: tuple[Assignment, ...] = ()
@@ -133,6 +158,3 @@ class Event(Component):
     initial_value: bool = True
     persistent: bool = True
     values_from_trigger_time: bool = True
-    trigger_metadata: Metadata = Metadata()
-    delay_metadata: Metadata = Metadata()
-    priority_metadata: Metadata = Metadata()

@@ -1,7 +1,7 @@
 """Symbolic derivatives of core expressions."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from sbmlstoch.errors import Error
 from sbmlstoch.model.expression import (
@@ -10,6 +10,7 @@ from sbmlstoch.model.expression import (
     Apply,
     Expression,
     Number,
+    Rewrite,
     Symbol,
     apply,
     choose,
@@ -20,7 +21,8 @@ from sbmlstoch.model.expression import (
 from sbmlstoch.model.lowering import RELATIONS
 
 _STEPWISE = {*RELATIONS, "and", "or", "not", "floor", "ceiling"}
-_SLOPES: Mapping[str, Callable[[Expression], Expression]] = {
+_HALF_STEP = 1e-5  # balances truncation and round-off, at an error of about 1e-10
+_SLOPES: Mapping[str, Rewrite] = {
     "abs": lambda x: choose(apply("lt", x, 0), -1, 1),
     "exp": lambda x: apply("exp", x),
     "ln": lambda x: 1 / x,
@@ -37,12 +39,11 @@ _SLOPES: Mapping[str, Callable[[Expression], Expression]] = {
     "arcsinh": lambda x: (x**2 + 1) ** -0.5,
     "arccosh": lambda x: (x**2 - 1) ** -0.5,
     "arctanh": lambda x: 1 / (1 - x**2),
-    # The core has no digamma function; this central difference is good to about 1e-10.
-    "factorial": lambda x: (apply("factorial", x + 1e-5) - apply("factorial", x - 1e-5)) / 2e-5,
+    "factorial": lambda x: _central_difference("factorial", x),  # the core has no digamma function
 }
 
 
-def differentiation(slopes: Mapping[Expression, Expression]) -> Callable[[Expression], Expression]:
+def differentiation(slopes: Mapping[Expression, Expression]) -> Rewrite:
     """A function that differentiates, given the derivatives of the leaves that are not constant.
 
     `{Symbol("x"): ONE}` gives the partial derivative by x. Steps count as flat.
@@ -59,10 +60,14 @@ def gradients(expressions: Sequence[Expression], ids: Sequence[str]) -> list[dic
     return [fold(expression, _gradient, memo) for expression in expressions]
 
 
-def rounding(inexact: Iterable[Expression]) -> Callable[[Expression], Expression]:
+def rounding(inexact: Iterable[Expression]) -> Rewrite:
     """A function that bounds round-off, in machine epsilons, where these leaves are rounded."""
     memo = {leaf: apply("abs", leaf) for leaf in inexact}
     return lambda expression: fold(expression, _rounding, memo)
+
+
+def _central_difference(function: str, x: Expression) -> Expression:
+    return (apply(function, x + _HALF_STEP) - apply(function, x - _HALF_STEP)) / (2 * _HALF_STEP)
 
 
 def _rounding(node: Expression, errors: list[Expression]) -> Expression:

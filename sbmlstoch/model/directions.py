@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sbmlstoch.model.equations import Equations, Flux
 from sbmlstoch.model.expression import ZERO, Expression
@@ -10,10 +10,10 @@ from sbmlstoch.model.factors import Factoring
 from sbmlstoch.model.mass_action import Orders, orders
 from sbmlstoch.model.probes import prober
 from sbmlstoch.model.signs import sign_test
-from sbmlstoch.model.splitting import Split, Splitting
+from sbmlstoch.model.splitting import Splitting
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Direction:
     """One way of a reaction. Its sides hold positive stoichiometries, as at time 0.
 
@@ -21,20 +21,21 @@ class Direction:
     """
 
     reaction: str
-    backward: bool
+    backward: bool = False
     reactants: Mapping[str, float]
     products: Mapping[str, float]
     rate: Expression | None
     """In extent per time; None where the reaction has no law."""
-    by_sign: bool
+    by_sign: bool = False
     """Whether the rate is only the positive or negative part of a law that cannot be split."""
     variable_stoichiometry: bool
     factoring: Factoring
-    _molecule: float
+    molecule: float
+    """The amount of one molecule."""
 
     @functools.cached_property
     def orders(self) -> Orders:
-        return orders(self.factoring, self.rate or ZERO, self.reactants, self._molecule)
+        return orders(self.factoring, self.rate or ZERO, self.reactants, self.molecule)
 
     @property
     def rate_constant(self) -> Expression | None:
@@ -60,24 +61,31 @@ def directions(
     def directions_of(flux: Flux) -> Iterator[Direction]:
         reactants, products = _sides(flux, factoring)
         coefficients = (*flux.reactants.values(), *flux.products.values())
-        variable = not all(map(factoring.is_constant, coefficients))
-        rates: dict[bool, Expression | None] = {False: flux.rate}
-        split = Split(ZERO, ZERO, by_sign=False)
-        if flux.id in two_way and flux.rate is None:
-            rates[True] = None
-        elif flux.id in two_way and flux.rate is not None:
-            presuming = None if flux.id in reversible else probe
-            split = Splitting(factoring, sign, reactants, products, molecule, presuming).split(
-                flux.rate
-            )
-            if split.backward is not ZERO:
-                both = {False: split.forward, True: split.backward}
-                rates = {backward: rate for backward, rate in both.items() if rate is not ZERO}
-        for backward, rate in rates.items():
-            sides = (products, reactants) if backward else (reactants, products)
-            yield Direction(
-                flux.id, backward, *sides, rate, split.by_sign, variable, factoring, molecule
-            )
+        forward = Direction(
+            reaction=flux.id,
+            reactants=reactants,
+            products=products,
+            rate=flux.rate,
+            variable_stoichiometry=not all(map(factoring.is_constant, coefficients)),
+            factoring=factoring,
+            molecule=molecule,
+        )
+        if flux.id not in two_way:
+            yield forward
+            return
+        backward = replace(forward, backward=True, reactants=products, products=reactants)
+        if flux.rate is None:
+            yield from (forward, backward)
+            return
+        presuming = None if flux.id in reversible else probe
+        splitting = Splitting(factoring, sign, reactants, products, molecule, presuming)
+        split = splitting.split(flux.rate)
+        if split.backward is ZERO:
+            yield forward
+            return
+        for way, rate in ((forward, split.forward), (backward, split.backward)):
+            if rate is not ZERO:
+                yield replace(way, rate=rate, by_sign=split.by_sign)
 
     return tuple(direction for flux in equations.fluxes for direction in directions_of(flux))
 

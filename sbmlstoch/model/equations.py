@@ -1,11 +1,11 @@
 """What a model means: equations in its stored values and time, and nothing else."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from sbmlstoch.errors import Error, listing, warn
-from sbmlstoch.model.expression import Expression, symbols_in, total
+from sbmlstoch.model.expression import Expression, Rewrite, symbols_in, total
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ class Equations:
 
     Every expression is in core operators, `time` and `delay`, and each `Symbol` in it is a stored
     value. A species is stored as an amount, unless a rate rule moves its concentration and no event
-    resizes its compartment. Numbers
-    that `Model.with_values` can change stay symbols, so compiled code outlives such a change.
+    resizes its compartment. Numbers that `Model.with_values` can change stay symbols, so compiled
+    code outlives such a change.
     """
 
     label: str
@@ -114,7 +114,7 @@ class Equations:
             yield from meanings.values()
         yield from (condition for condition, _ in self.constraints)
 
-    def rewritten(self, rewrite: Callable[[Expression], Expression]) -> "Equations":
+    def rewritten(self, rewrite: Rewrite) -> "Equations":
         """The same equations with every expression that holds while time runs rewritten."""
 
         def each(expressions: Mapping[str, Expression]) -> dict[str, Expression]:

@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 _existing: "WeakValueDictionary[tuple[object, ...], Any]" = WeakValueDictionary()
 _creating = threading.RLock()
+_ARGUMENTS_DONE = object()
 
 
 class Expression:
@@ -42,8 +43,7 @@ class Expression:
         steps: list[object] = []
         for node in walk([self]):
             places[node] = len(steps)
-            fields = [getattr(node, name) for name in type(node).__slots__]
-            steps.append((type(node), fields, [places[part] for part in node.arguments]))
+            steps.append((type(node), node._fields(), [places[part] for part in node.arguments]))
         return _unpickled, (steps,)
 
     def __repr__(self) -> str:
@@ -52,7 +52,15 @@ class Expression:
         return formula(self)
 
     def with_arguments(self, arguments: Iterable["Expression"]) -> "Expression":
-        return self
+        """The same operator or call, applied to these."""
+        arguments = tuple(arguments)
+        if arguments == self.arguments:
+            return self
+        (head,) = self._fields()
+        return type(self)(head, arguments)  # type: ignore[call-arg]
+
+    def _fields(self) -> list[object]:
+        return [getattr(self, name) for name in type(self).__slots__]
 
     def __add__(self, other: "Operand") -> "Expression":
         return total([self, other])
@@ -98,6 +106,7 @@ class Expression:
 
 
 Operand = Expression | float
+Rewrite = Callable[[Expression], Expression]
 
 
 class Number(Expression):
@@ -133,9 +142,6 @@ class Apply(Expression):
     def __new__(cls, operator: str, arguments: Iterable[Expression] = ()) -> Self:
         return cls._interned(operator, tuple(arguments), operator=operator)
 
-    def with_arguments(self, arguments: Iterable[Expression]) -> Expression:
-        return Apply(self.operator, arguments)
-
 
 class Call(Expression):
     """A call of one of the model's function definitions."""
@@ -146,9 +152,6 @@ class Call(Expression):
 
     def __new__(cls, function: str, arguments: Iterable[Expression] = ()) -> Self:
         return cls._interned(function, tuple(arguments), function=function)
-
-    def with_arguments(self, arguments: Iterable[Expression]) -> Expression:
-        return Call(self.function, arguments)
 
 
 ZERO, ONE, TIME = Number(0), Number(1), Apply("time")
@@ -182,15 +185,17 @@ def choose(condition: Expression, if_true: Operand, if_false: Operand) -> Expres
 def walk(roots: Iterable[Expression], known: Container[Expression] = ()) -> Iterator[Expression]:
     """Each distinct node after its arguments, passing over the `known` ones and all below them."""
     seen: set[Expression] = set()
-    stack = [(root, False) for root in roots][::-1]
+    stack: list[Any] = [*roots][::-1]
     while stack:
-        node, ready = stack.pop()
-        if ready:
-            yield node
+        node = stack.pop()
+        if node is _ARGUMENTS_DONE:
+            yield stack.pop()
         elif node not in seen and node not in known:
             seen.add(node)
-            stack.append((node, True))
-            stack.extend((argument, False) for argument in reversed(node.arguments))
+            if node.arguments:
+                stack += (node, _ARGUMENTS_DONE, *node.arguments[::-1])
+            else:
+                yield node
 
 
 def fold(
@@ -204,17 +209,22 @@ def fold(
     the work between expressions.
     """
     memo = {} if memo is None else memo
-    for node in walk([root], memo):
-        memo[node] = combine(node, [memo[argument] for argument in node.arguments])
+    if root not in memo:
+        for node in walk([root], memo):
+            memo[node] = combine(node, [memo[argument] for argument in node.arguments])
     return memo[root]
 
 
-def substitution(
-    replacements: Mapping[Expression, Expression],
-) -> Callable[[Expression], Expression]:
+def substitution(replacements: Mapping[Expression, Expression]) -> Rewrite:
     """A function that makes all the replacements at once, and remembers its work."""
     memo = dict(replacements)
     return lambda root: fold(root, lambda node, arguments: node.with_arguments(arguments), memo)
+
+
+def dependence(leaves: Iterable[Expression]) -> Callable[[Expression], bool]:
+    """A function that tells whether an expression reads any of these, and remembers its work."""
+    memo = dict.fromkeys(leaves, True)
+    return lambda root: fold(root, lambda _, parts: any(parts), memo)
 
 
 def symbols_in(*roots: Expression) -> list[str]:

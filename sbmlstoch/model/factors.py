@@ -18,6 +18,12 @@ from sbmlstoch.model.expression import (
     product,
     total,
 )
+from sbmlstoch.model.starts import without_delay
+
+# Numbers and powers beyond these stay factors, so that no coefficient overflows.
+_LARGEST_NUMBER = 1e100
+_LARGEST_BASE = 1e30
+_EXPONENTS = range(-8, 9)
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,7 @@ class Shift(NamedTuple):
     offset: float
     slope: Product
     has_parameters: bool
+    """Whether the offset reads more than numbers and the size of the compartment."""
 
 
 def sum_of(terms: list[Product]) -> Expression:
@@ -82,6 +89,7 @@ class Factoring:
         self._reacting = frozenset(equations.reacting)
         self._value_of = evaluator(equations.initial, time=0.0)
         self._products: dict[Expression, Product] = {}
+        self._undelayed: dict[Expression, Expression] = {}
         self._species: dict[Expression, frozenset[str]] = {}
         self._constant: dict[Expression, bool] = {TIME: False}
         self._shifts: dict[Expression, Shift | None] = {}
@@ -115,13 +123,9 @@ class Factoring:
         return fold(expression, fixed, self._constant)
 
     def initial_value(self, expression: Expression) -> float:
-        def undelayed(node: Expression, parts: list[Expression]) -> Expression:
-            delayed = isinstance(node, Apply) and node.operator == "delay"
-            return parts[0] if delayed else node.with_arguments(parts)
-
         if isinstance(expression, Number):
             return expression.value
-        return float(self._value_of(fold(expression, undelayed)))
+        return float(self._value_of(fold(expression, without_delay, self._undelayed)))
 
     def shift(self, factor: Expression) -> Shift | None:
         """The factor as a shifted species, as A - 1 is; a bare species has the offset 0."""
@@ -149,7 +153,7 @@ class Factoring:
 
     def _factored(self, node: Expression, parts: list[Product]) -> Product:
         match node:
-            case Number(value) if 1e-100 < abs(value) < 1e100:
+            case Number(value) if 1 / _LARGEST_NUMBER < abs(value) < _LARGEST_NUMBER:
                 return Product(value)
             case Apply("times"):
                 return math.prod(parts, start=Product())
@@ -157,8 +161,9 @@ class Factoring:
                 return parts[0] / parts[1]
             case Apply("minus", (_,)):
                 return -parts[0]
-            case Apply("power", (base, Number(exponent))) if exponent in range(-8, 9):
-                if self.species_in(base) and 1e-30 < abs(parts[0].coefficient) < 1e30:
+            case Apply("power", (base, Number(exponent))) if exponent in _EXPONENTS:
+                is_moderate = 1 / _LARGEST_BASE < abs(parts[0].coefficient) < _LARGEST_BASE
+                if is_moderate and self.species_in(base):
                     return parts[0] ** int(exponent)
             case Apply("plus" | "minus"):
                 return self._factored_sum(node)

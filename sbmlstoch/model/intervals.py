@@ -30,7 +30,6 @@ EVERYTHING = Interval(Number(-math.inf), Number(math.inf))
 
 _UNDEFINED = Number(math.nan)
 _DOMAINS_OF_RISING = {
-    **dict.fromkeys(["exp", "floor", "ceiling", "sinh", "tanh", "arctan", "arcsinh"]),
     "ln": (0, math.inf),
     "arccosh": (1, math.inf),
     "arcsin": (-1, 1),
@@ -133,6 +132,7 @@ def _divide(x: Interval, y: Interval) -> Interval:
 
 
 def _power(x: Interval, y: Interval) -> Interval:
+    """Only a whole exponent takes a negative base; the extremes are at the ends, or at 0."""
     from_zero = _do("max", x.low, 0), _do("max", x.high, 0)
     positive_base = _hull(*(_do("power", a, b) for a in from_zero for b in y))
     if y.low is not y.high:
@@ -145,6 +145,7 @@ def _power(x: Interval, y: Interval) -> Interval:
 
 
 def _piecewise(value: Interval, condition: Interval, otherwise: Interval) -> Interval:
+    """Without an `otherwise`, the value is bounded where it is defined."""
     both = value
     if otherwise.low is not _UNDEFINED:
         both = Interval(
@@ -201,5 +202,5 @@ def _function(name: str, x: Interval) -> Interval:
         case "factorial":
             least = _do("min", _do("max", x.low, _LEAST_FACTORIAL_AT), x.high)
             return _either(_do("gt", x.low, -1), _hull(*ends(), _do(name, least)), EVERYTHING)
-    domain = _DOMAINS_OF_RISING[name]
+    domain = _DOMAINS_OF_RISING.get(name)  # all other functions rise
     return ends(of=within(*domain)) if domain else ends()

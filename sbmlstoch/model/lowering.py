@@ -66,7 +66,7 @@ class Lowering:
 
     def _lowered(self, node: Expression, arguments: list[Expression]) -> Expression:
         match node:
-            case Number(value):
+            case Number(value, units) if units:
                 return Number(value)
             case Call(function):
                 return self._written_out(function, arguments)
@@ -89,9 +89,8 @@ class Lowering:
         self._entered.append(id)
         body = self(function.body)
         self._entered.pop()
-        return substitution(dict(zip(map(Symbol, function.parameters), arguments, strict=True)))(
-            body
-        )
+        called = substitution(dict(zip(map(Symbol, function.parameters), arguments, strict=True)))
+        return called(body)
 
 
 def lower(expression: Expression) -> Expression:
@@ -120,9 +119,8 @@ def _in_core_operators(operator: str, arguments: Sequence[Expression]) -> Expres
             return Apply("and", pairs) if pairs else ONE
         case "piecewise", _:
             result = arguments[-1] if len(arguments) % 2 else Number(math.nan)
-            for value, condition in reversed(
-                list(zip(arguments[::2], arguments[1::2], strict=False))
-            ):
+            pieces = list(zip(arguments[::2], arguments[1::2], strict=False))
+            for value, condition in reversed(pieces):
                 result = choose(condition, value, result)
             return result
         case "root", [Number(degree), x] if degree % 2 == 1:

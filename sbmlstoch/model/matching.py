@@ -2,10 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from sbmlstoch.errors import Error
 from sbmlstoch.model.components import Compartment, Parameter, Species
 from sbmlstoch.model.expression import Apply, Expression, Symbol
 from sbmlstoch.model.model import Model
+from sbmlstoch.model.survey import event_assignments, reacting_ids, ruled_ids
+
+
+class Overdetermined(Error):
+    """`rule` is the place of a rule that is left without a variable."""
+
+    def __init__(self, message: str, rule: int) -> None:
+        super().__init__(message)
+        self.rule = rule
 
 
 def algebraic_variables(
@@ -18,35 +29,29 @@ def algebraic_variables(
     """
     if not rules:
         return ()
+    from scipy.sparse import csgraph, dok_array
+
     free = _free_variables(model)
-    named = [symbols_read(rule, {}) for rule in rules]
-    reached = [symbols_read(rule, definitions) for rule in rules]
-    solved_by: dict[int, str] = {}
-
-    def place(id: str, tried: set[int]) -> bool:
-        """Kuhn's augmenting path. A variable that has a rule keeps one."""
-        mine = [rule for rule, ids in enumerate(reached) if id in ids]
-        for rule in sorted(mine, key=solved_by.__contains__):
-            if rule not in tried:
-                tried.add(rule)
-                if rule not in solved_by or place(solved_by[rule], tried):
-                    solved_by[rule] = id
-                    return True
-        return False
-
-    for id in sorted(free, key=lambda id: (not any(id in ids for ids in named), free[id])):
-        place(id, set())
-    for index, rule in enumerate(rules):
-        if index not in solved_by:
-            raise Error(f"the algebraic rule 0 = {rule} has no variable left to determine")
-    return tuple(solved_by[index] for index in range(len(rules)))
+    named = {id for rule in rules for id in symbols_read(rule, {})}
+    ranked = sorted(free, key=lambda id: (id not in named, free[id]))
+    ranks = {id: rank for rank, id in enumerate(ranked)}
+    costs = dok_array((len(rules), len(ranked)), dtype=np.int64)
+    for row, rule in enumerate(rules):
+        for id in symbols_read(rule, definitions) & ranks.keys():
+            costs[row, ranks[id]] = 1 + ranks[id]
+    columns = csgraph.maximum_bipartite_matching(costs.tocsr(), "column")
+    if (columns < 0).any():
+        row = int(columns.argmin())
+        message = f"the algebraic rule 0 = {rules[row]} has no variable left to determine"
+        raise Overdetermined(message, row)
+    _, columns = csgraph.min_weight_full_bipartite_matching(costs.tocsr())
+    return tuple(ranked[column] for column in columns)
 
 
 def _free_variables(model: Model) -> dict[str, tuple[bool, ...]]:
     """Each with the reasons to think that it is not meant as an unknown, the weightiest first."""
-    ruled = {rule.variable for rule in (*model.assignment_rules, *model.rate_rules) if rule.math}
-    reacting = {r.species for x in model.reactions for r in (*x.reactants, *x.products)}
-    assigned = {assignment.variable for event in model.events for assignment in event.assignments}
+    ruled, reacting = ruled_ids(model), reacting_ids(model)
+    assigned = {assignment.variable for assignment in event_assignments(model)}
     started = {assignment.variable for assignment in model.initial_assignments}
     free: dict[str, tuple[bool, ...]] = {}
     for id, part in model.variables.items():
@@ -74,8 +79,8 @@ def symbols_read(rule: Expression, definitions: Mapping[str, Expression]) -> set
         if isinstance(node, Symbol):
             parts = [definitions[node.id]] if node.id in definitions else []
         else:
-            skipped = isinstance(node, Apply) and node.operator in ("rateOf", "delay")
-            parts = list(node.arguments[skipped:])
+            is_delay = isinstance(node, Apply) and node.operator == "delay"
+            parts = list(node.arguments[1:] if is_delay else node.arguments)
         waiting += [part for part in parts if part not in seen]
         seen.update(parts)
     return {node.id for node in seen if isinstance(node, Symbol)}

@@ -1,5 +1,6 @@
 """The model: what a file says."""
 
+import contextlib
 import functools
 import math
 import numbers
@@ -7,9 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from sbmlstoch.display import Block, Displayed, Heading, Table, counted
-from sbmlstoch.errors import Error, unknown
+from sbmlstoch.display import MOST_ROWS, Block, Displayed, Heading, Table, counted
+from sbmlstoch.errors import Error, described, unknown
 from sbmlstoch.model.components import (
+    NO_METADATA,
     AlgebraicRule,
     Assignment,
     Compartment,
@@ -23,15 +25,36 @@ from sbmlstoch.model.components import (
     SpeciesReference,
     UnitDefinition,
 )
-from sbmlstoch.model.expression import Expression
 from sbmlstoch.model.formula import reaction_formula
+from sbmlstoch.readonly import ReadOnly
 
-_MOST_ROWS = 30
+Variable = Compartment | Species | Parameter | SpeciesReference
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Model(Displayed):
-    """An immutable reaction model, in the terms of SBML Level 3."""
+    """An immutable reaction model, in the terms of SBML Level 3, from `load` or `mass_action`.
+
+    Attributes:
+        id: The id of the model.
+        compartments, species, parameters, reactions, events, constraints: Its parts, in the order
+            of the file. So are `functions`, `initial_assignments`, `assignment_rules`,
+            `rate_rules`, `algebraic_rules` and `unit_definitions`.
+        variables: Every part that has a value, by id. A local parameter's is `reaction.id`.
+        substance_units, extent_units, time_units, volume_units, area_units, length_units: The
+            default units, each a base unit or the id of a unit definition; or None.
+        conversion_factor: The id of the parameter that turns extent into substance, or None.
+        horizon: The time to run to where the user names none, or None.
+        metadata: Its `name`, `notes`, `annotation` and the like. Each part has these too.
+        omitted: What the file holds and the model does not, such as a layout. No solver needs it.
+        source: The file that the model came from, or an empty string.
+        label: What messages and results call the model: its file, or else its id.
+
+    >>> import sbmlstoch as ss
+    >>> model = ss.load("enzyme")
+    >>> model.variables["k1"].value, str(model.reactions[0].law)
+    (0.002, 'k1*S*E')
+    """
 
     id: str = "model"
     compartments: tuple[Compartment, ...] = ()
@@ -54,32 +77,49 @@ class Model(Displayed):
     length_units: str | None = None
     conversion_factor: str | None = None
     horizon: float | None = None
-    """The time to run to where the user names none."""
-    metadata: Metadata = field(default_factory=Metadata)
-    container_metadata: tuple[tuple[str, Metadata], ...] = ()
-    """That of the elements `sbml`, `listOfSpecies` and the like, by their tags."""
+    metadata: Metadata = NO_METADATA
     omitted: tuple[str, ...] = field(default=(), compare=False)
-    """What the file holds and the model does not, such as a layout. No solver would use it."""
     source: str = field(default="", compare=False)
-    """The file that the model came from."""
 
     @property
     def label(self) -> str:
-        """What messages call the model."""
         return self.source or self.id
+
+    @functools.cached_property
+    def variables(self) -> Mapping[str, Variable]:
+        found: dict[str, Variable] = {}
+        for parts in (self.species, self.compartments, self.parameters):
+            found |= {part.id: part for part in parts}
+        for reaction in self.reactions:
+            found |= {r.id: r for r in (*reaction.reactants, *reaction.products) if r.id}
+            found |= {f"{reaction.id}.{p.id}": p for p in reaction.local_parameters}
+        return ReadOnly(found)
+
+    def is_amount(self, id: str) -> bool:
+        """Whether the symbol of this species is an amount, and not a concentration.
+
+        >>> import sbmlstoch as ss
+        >>> ss.load("enzyme").is_amount("S")
+        True
+        """
+        species = self.variables.get(id) if isinstance(id, str) else None
+        if not isinstance(species, Species):
+            raise unknown("species", id, (species.id for species in self.species), self.label)
+        return species.only_substance_units or species.compartment in self._points
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         """A copy with other parameters, compartment sizes, stoichiometries or initial values.
 
-        A value is what the symbol means in the model: for a species, its amount or its
-        concentration. It replaces an initial assignment. A local parameter is `reaction.id`.
+        Args:
+            values: Numbers by the ids of `variables`. For a species that is an amount or a
+                concentration, as `is_amount` tells. A value replaces an initial assignment.
 
         >>> import sbmlstoch as ss
         >>> ss.load("enzyme").with_values({"k1": 0.004, "S": 300}).species[0].initial_amount
         300.0
         """
         if not hasattr(values, "items"):
-            raise Error(f"with_values takes values by id, as in {{'k': 2}}, not {values!r:.60}.")
+            raise Error(f"Give the values by id, as in {{'k': 2}}, not {described(values)}.")
         new = {id: self._checked_value(id, value) for id, value in values.items()}
 
         def set_in(parts: tuple[Any, ...], attribute: str, prefix: str = "") -> tuple[Any, ...]:
@@ -91,7 +131,7 @@ class Model(Displayed):
             )
 
         def started(species: Species) -> Species:
-            amount = self.is_amount(species)
+            amount = self.is_amount(species.id)
             return replace(
                 species,
                 initial_amount=new[species.id] if amount else None,
@@ -116,49 +156,27 @@ class Model(Displayed):
         )
 
     @functools.cached_property
-    def variables(self) -> Mapping[str, Compartment | Species | Parameter | SpeciesReference]:
-        """Every part that has a value, by id. A local parameter's is `reaction.id`."""
-        found: dict[str, Compartment | Species | Parameter | SpeciesReference] = {}
-        for parts in (self.species, self.compartments, self.parameters):
-            found |= {part.id: part for part in parts}
-        for reaction in self.reactions:
-            found |= {r.id: r for r in (*reaction.reactants, *reaction.products) if r.id}
-            found |= {f"{reaction.id}.{p.id}": p for p in reaction.local_parameters}
-        return found
+    def _ruled(self) -> frozenset[str]:
+        return frozenset(rule.variable for rule in self.assignment_rules if rule.math)
 
-    def formulas(self) -> list[Expression]:
-        """All of its mathematics, the bodies of functions included."""
-        updates = (update for event in self.events for update in event.assignments)
-        assignments = (
-            *self.initial_assignments,
-            *self.assignment_rules,
-            *self.rate_rules,
-            *updates,
-        )
-        formulas = [
-            *(function.body for function in self.functions),
-            *(reaction.law for reaction in self.reactions),
-            *(assignment.math for assignment in assignments),
-            *(rule.math for rule in self.algebraic_rules),
-            *(constraint.math for constraint in self.constraints),
-            *(f for event in self.events for f in (event.trigger, event.delay, event.priority)),
-        ]
-        return list(filter(None, formulas))
-
-    def is_amount(self, species: Species) -> bool:
-        """Whether the symbol of this species is an amount, and not a concentration."""
-        home = self.variables.get(species.compartment)
-        pointlike = isinstance(home, Compartment) and home.dimensions == 0 and home.size is None
-        return species.only_substance_units or pointlike
+    @functools.cached_property
+    def _points(self) -> frozenset[str]:
+        """The compartments with neither dimensions nor a size, in which nothing is diluted."""
+        sized = self._ruled | {start.variable for start in self.initial_assignments if start.math}
+        points = (c.id for c in self.compartments if c.dimensions == 0 and c.size is None)
+        return frozenset(points) - sized
 
     def _checked_value(self, id: str, value: object) -> float:
         if id not in self.variables:
             raise unknown("species, parameter or compartment", id, self.variables, self.label)
-        if any(rule.variable == id and rule.math for rule in self.assignment_rules):
+        if id in self._ruled:
             raise Error(f"{self.label}: a rule sets {id!r} at all times. Change what it reads.")
-        if not isinstance(value, numbers.Real) or math.isnan(value):
-            raise Error(f"{self.label}: the value of {id!r} must be a number, not {value!r}.")
-        return float(value)
+        if id in self._points:
+            raise Error(f"{self.label}: {id!r} has no dimensions, and so no size.")
+        with contextlib.suppress(OverflowError):
+            if isinstance(value, numbers.Real) and not math.isnan(value):
+                return float(value)
+        raise Error(f"{self.label}: the value of {id!r} must be a number, not {described(value)}.")
 
     def __getstate__(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(self)}
@@ -172,11 +190,11 @@ class Model(Displayed):
             *([counted(len(self.events), "event")] if self.events else []),
         ]
         yield Heading(f"{self.metadata.name or self.id}: {', '.join(sizes)}")
-        rows = [(r.id, _equation(r), r.law and str(r.law)) for r in self.reactions[:_MOST_ROWS]]
+        rows = [(r.id, _equation(r), r.law and str(r.law)) for r in self.reactions[:MOST_ROWS]]
         if rows:
             yield Table(("id", "reaction", "rate law"), rows)
-        if len(self.reactions) > _MOST_ROWS:
-            yield f"And {counted(len(self.reactions) - _MOST_ROWS, 'more reaction')}."
+        if len(self.reactions) > MOST_ROWS:
+            yield f"And {counted(len(self.reactions) - MOST_ROWS, 'more reaction')}."
 
 
 def _equation(reaction: Reaction) -> str:

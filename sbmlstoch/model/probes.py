@@ -11,6 +11,7 @@ from sbmlstoch.model.equations import Equations
 from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import Expression
 
+# How far each of the states may lie from the start.
 _DECADES = np.repeat([0.5, 2.0, 6.0, 30.0], 128)
 _SHARE_ZERO = 0.25
 

@@ -31,12 +31,12 @@ class Split(NamedTuple):
 
     forward: Expression
     backward: Expression
-    by_sign: bool
+    by_sign: bool = False
     """Whether a positive and a negative part stand in for the true rates."""
 
 
 class _Inseparable(Exception):
-    pass
+    """The law has too many terms to write out."""
 
 
 @dataclass
@@ -45,28 +45,31 @@ class Splitting:
 
     factoring: Factoring
     sign: Callable[[Expression], int]
+    """1 for what is never negative, -1 for what is never positive, and else 0."""
     reactants: Mapping[str, float]
     products: Mapping[str, float]
     molecule: float
     probe: Callable[[Expression], Any] | None
     """None where the user says that the reaction runs both ways, so that nothing is presumed."""
     _found_minus: bool = False
+    """Whether a minus was met that may separate the directions."""
     _parts: set[Expression] = field(default_factory=set)
+    """Factors made here, which are never negative and so need no more splitting."""
 
     def split(self, law: Expression) -> Split:
         if birth_and_death := self._like_terms(law):
             return birth_and_death
         split = self._by_terms(law)
-        one_way = ZERO not in split[:2] and self._never_negative(law, split)
-        return Split(law, ZERO, by_sign=False) if one_way else split
+        has_both = ZERO not in (split.forward, split.backward)
+        return Split(law, ZERO) if has_both and self._never_negative(law, split) else split
 
     def _by_terms(self, law: Expression) -> Split:
         with contextlib.suppress(_Inseparable, RecursionError):
             forward, backward = self._directions(law)
             if not backward:
-                return Split(law, ZERO, by_sign=False)
+                return Split(law, ZERO)
             if not forward or (self._found_minus and any(map(self._runs_backward, backward))):
-                return Split(sum_of(forward), sum_of(backward), by_sign=False)
+                return Split(sum_of(forward), sum_of(backward))
         return Split(apply("max", law, 0), apply("max", -law, 0), by_sign=True)
 
     def _like_terms(self, law: Expression) -> Split | None:
@@ -80,13 +83,13 @@ class Splitting:
                     and self._runs_backward(second)
                     and self.sign(left) == self.sign(right) == 1
                 ):
-                    return Split(left, right, by_sign=False)
+                    return Split(left, right)
             case Apply("times", factors):
                 varying = [factor for factor in factors if self.factoring.species_in(factor)]
                 if len(varying) == 1 and (inner := self._like_terms(varying[0])):
                     rest = product(factor for factor in factors if factor is not varying[0])
                     if self.sign(rest) == 1:
-                        return Split(rest * inner.forward, rest * inner.backward, by_sign=False)
+                        return Split(rest * inner.forward, rest * inner.backward)
         return None
 
     def _never_negative(self, law: Expression, split: Split) -> bool:
@@ -123,7 +126,8 @@ class Splitting:
         return needed
 
     def _directions(self, law: Expression) -> tuple[list[Product], list[Product]]:
-        terms = list(islice(self._terms(self.factoring.product(law), True), _MOST_TERMS + 1))
+        every_term = self._terms(self.factoring.product(law), searching=True)
+        terms = list(islice(every_term, _MOST_TERMS + 1))
         if len(terms) > _MOST_TERMS:
             raise _Inseparable
         return [t for t in terms if t.coefficient > 0], [-t for t in terms if t.coefficient < 0]
@@ -131,8 +135,8 @@ class Splitting:
     def _terms(self, term: Product, searching: bool) -> Iterator[Product]:
         """The product as a sum of terms, each with its sign in its coefficient.
 
-        Only the outermost minus separates the directions. One further in, as the first in
-        k*(total - X) - d*X, belongs to its direction.
+        Only the outermost minus separates the directions, and `searching` holds until that is
+        found. One further in, as the first in k*(total - X) - d*X, belongs to its direction.
         """
         unsigned = [
             factor

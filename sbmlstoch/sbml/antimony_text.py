@@ -6,23 +6,20 @@ in a process of its own, in a scratch folder with copies of the files that may b
 
 import importlib.util
 import re
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 from sbmlstoch.errors import Error
 from sbmlstoch.sbml.hierarchy import MOST_FILES
+from sbmlstoch.sbml.isolation import run_apart
 from sbmlstoch.sbml.screening import screened
 from sbmlstoch.sbml.sources import Source
-
-MOST_SECONDS = 60
 
 _IMPORT = re.compile(
     r'(\bimport\b(?:[\s\\]|/\*.*?\*/)*+)(?:"([^"]*)"|```(.*?)```)', re.DOTALL | re.IGNORECASE
 )
 _TRANSLATION = """
-import sys, antimony
+import antimony
 from pathlib import Path
 if antimony.loadAntimonyString(Path("main.ant").read_text("utf-8")) < 0:
     Path("error.txt").write_text(antimony.getLastError(), "utf-8", "replace")
@@ -39,11 +36,7 @@ def translated(source: Source) -> str:
         scratch = Path(name)
         imports = _Imports(scratch)
         imports.write(source, "main.ant")
-        try:
-            command = [sys.executable, "-c", _TRANSLATION]
-            subprocess.run(command, cwd=scratch, capture_output=True, timeout=MOST_SECONDS)
-        except subprocess.TimeoutExpired:
-            raise Error(f"Antimony did not translate it within {MOST_SECONDS} seconds.") from None
+        run_apart(_TRANSLATION, scratch, "translating it from Antimony")
         if (scratch / "main.xml").exists():
             return (scratch / "main.xml").read_text("utf-8")
         if (scratch / "error.txt").exists():

@@ -5,15 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from sbmlstoch.errors import Error, listing
-from sbmlstoch.model.components import Metadata
+from sbmlstoch.model.components import Reaction
 from sbmlstoch.model.expression import uses
 from sbmlstoch.model.model import Model
+from sbmlstoch.model.survey import formulas
 from sbmlstoch.sbml.level_2 import in_level_2, obstacles_to_level_2
 from sbmlstoch.sbml.older_math import older_math
 from sbmlstoch.sbml.repairs import repaired, rewritten
 from sbmlstoch.sbml.writing import Edition
 
 LATEST = (3, 2)
+WRITTEN = (LATEST, (3, 1), (2, 4))
 
 
 def name_of(edition: Edition) -> str:
@@ -35,7 +37,7 @@ def fitted(model: Model, edition: Edition) -> Model:
 def _obstacles(model: Model, edition: Edition) -> Iterator[str]:
     if edition == LATEST and (fast := [r.id for r in model.reactions if r.fast]):
         yield f"fast reactions ({listing(fast)})"
-    if edition != LATEST and uses("rateOf", *model.formulas()):
+    if edition != LATEST and uses("rateOf", *formulas(model)):
         yield "rateOf"
     if edition[0] == 2:
         yield from obstacles_to_level_2(model)
@@ -58,12 +60,13 @@ def _without_empty_parts(model: Model) -> Model:
     return replace(
         model,
         functions=tuple(function for function in model.functions if function.body),
-        reactions=tuple(
-            r if r.law else replace(r, local_parameters=(), law_metadata=Metadata())
-            for r in model.reactions
-        ),
+        reactions=tuple(r if r.law else _without_law(r) for r in model.reactions),
         events=tuple(
             replace(e, assignments=filled(e.assignments)) for e in model.events if e.trigger
         ),
         **changes,
     )
+
+
+def _without_law(reaction: Reaction) -> Reaction:
+    return replace(reaction, local_parameters=(), metadata=replace(reaction.metadata, nested=()))

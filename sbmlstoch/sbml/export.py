@@ -5,33 +5,38 @@ import gzip
 import lzma
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import libsbml
 
 from sbmlstoch.errors import Error, listing, warn
-from sbmlstoch.files import replacing
-from sbmlstoch.model.expression import Number, walk
+from sbmlstoch.files import check_writable, replacing
+from sbmlstoch.model.expression import ONE, Number, Symbol, substitution, walk
 from sbmlstoch.model.model import Model
+from sbmlstoch.model.survey import formulas
 from sbmlstoch.sbml.documents import errors_in, wording_of
-from sbmlstoch.sbml.editions import LATEST, fitted, name_of
+from sbmlstoch.sbml.editions import LATEST, WRITTEN, fitted, name_of
 from sbmlstoch.sbml.screening import screened
 from sbmlstoch.sbml.sources import ANTIMONY_SUFFIXES
-from sbmlstoch.sbml.writing import NAMESPACES, Edition, sbml_text
+from sbmlstoch.sbml.writing import Edition, sbml_text
 
 _PACKERS: dict[str, Callable[[bytes], bytes]] = {
     ".gz": lambda data: gzip.compress(data, mtime=0),
     ".bz2": bz2.compress,
     ".xz": lzma.compress,
 }
-_OTHER_FORMATS = (".zip", ".omex", *ANTIMONY_SUFFIXES)
+_OTHER_FORMATS = {
+    *ANTIMONY_SUFFIXES,
+    *(".zip", ".omex", ".sedml", ".cellml", ".cps", ".bngl", ".graphml", ".dot", ".html"),
+    *(".csv", ".tsv", ".xlsx", ".json", ".nc", ".png", ".svg", ".pdf", ".py"),
+}
 
 
 def write_model(
     model: Model, path: str | os.PathLike[str], level: int, version: int | None
 ) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise Error(f"save takes the path of the file to write, not {path!r:.60}.")
+    check_writable(path)
     suffix = Path(path).suffix.lower()
     if suffix in _OTHER_FORMATS:
         raise Error(f"{path}: save writes SBML, not {suffix}. End the name in .xml or .xml.gz.")
@@ -48,40 +53,51 @@ def write_model(
 def _edition(model: Model, level: int, version: int | None) -> Edition:
     if version is None and level == 3:
         return (3, 1) if any(reaction.fast for reaction in model.reactions) else LATEST
-    for edition in NAMESPACES:
+    for edition in WRITTEN:
         if level == edition[0] and version in (None, edition[1]):
             return edition
     asked = f"Level {level!r}" + ("" if version is None else f" Version {version!r}")
-    raise Error(f"{asked} cannot be written. The choices are {listing(map(name_of, NAMESPACES))}.")
+    raise Error(f"{asked} cannot be written. The choices are {listing(map(name_of, WRITTEN))}.")
 
 
 def _checked_text(model: Model, edition: Edition) -> str:
     """Text that loads again, and that breaks no rule for being in an older edition."""
-    text = sbml_text(fitted(model, edition), edition)
+    text = sbml_text(restated := fitted(model, edition), edition)
     try:
         screened(text)
     except Error as error:
         raise Error(f"{model.label}: its SBML could not be read back: {error}") from None
-    if edition != LATEST and (broken := _broken_rules(text)):
-        for rule in broken.keys() - _broken_rules(sbml_text(model, LATEST)).keys():
+    if edition != LATEST and (broken := _broken_rules(restated, edition)):
+        broken_anyway = _broken_rules(model, LATEST)
+        if new := [wording for rule, wording in broken.items() if rule not in broken_anyway]:
             raise Error(
-                f"{model.label} is not valid in SBML {name_of(edition)}: {broken[rule]} "
+                f"{model.label} is not valid in SBML {name_of(edition)}: {new[0]} "
                 "Save it in a later one."
             )
     return text
 
 
-def _broken_rules(text: str) -> dict[int, str]:
-    document = libsbml.readSBMLFromString(text)
+def _broken_rules(model: Model, edition: Edition) -> dict[int, str]:
+    document = libsbml.readSBMLFromString(sbml_text(_unchained(model), edition))
     for category in (libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, libsbml.LIBSBML_CAT_MODELING_PRACTICE):
         document.setConsistencyChecks(category, False)
     document.checkConsistency()
     return {complaint.getErrorId(): wording_of(complaint) for complaint in errors_in(document)}
 
 
+def _unchained(model: Model) -> Model:
+    """With no assignment reading another: libSBML can search a long chain for hours for a cycle."""
+    starts, rules = model.initial_assignments, model.assignment_rules
+    cut = substitution({Symbol(assignment.variable): ONE for assignment in (*starts, *rules)})
+    starts, rules = (
+        tuple(replace(a, math=a.math and cut(a.math)) for a in group) for group in (starts, rules)
+    )
+    return replace(model, initial_assignments=starts, assignment_rules=rules)
+
+
 def _left_out(model: Model, edition: Edition) -> Iterator[str]:
     if edition[0] == 2:
-        if any(isinstance(node, Number) and node.units for node in walk(model.formulas())):
+        if any(isinstance(node, Number) and node.units for node in walk(formulas(model))):
             yield "the units of numbers in formulas"
         if any(reaction.compartment for reaction in model.reactions):
             yield "the compartments of reactions"

@@ -1,4 +1,4 @@
-"""Hierarchical models (the package `comp`), made flat by libSBML.
+"""Hierarchical models (the package `comp`): their files and their size.
 
 libSBML would open whatever path an external definition names. So it is shown only a scratch folder,
 with screened copies of the files that `Source.neighbour` allows.
@@ -6,6 +6,7 @@ with screened copies of the files that `Source.neighbour` allows.
 
 import graphlib
 import html
+import pickle
 import re
 import tempfile
 from collections.abc import Iterator
@@ -16,7 +17,10 @@ from typing import Any
 import libsbml
 
 from sbmlstoch.errors import Error
-from sbmlstoch.sbml.documents import Document, document_of, errors_in, wording_of
+from sbmlstoch.model.model import Model
+from sbmlstoch.sbml.documents import Document, document_of
+from sbmlstoch.sbml.flattener import ADVICE, MAIN, OUTCOME
+from sbmlstoch.sbml.isolation import run_apart
 from sbmlstoch.sbml.screening import screened
 from sbmlstoch.sbml.sources import EXTERNAL_SOURCE, Source, check_size
 
@@ -24,6 +28,8 @@ MOST_FILES = 100
 MOST_SUBMODELS = 2_000
 MOST_PARTS = 50_000
 """Both count every instance, at every depth."""
+
+_FLATTENING = "from sbmlstoch.sbml.flattener import flatten_here; flatten_here()"
 
 _Definition = tuple[str, str]
 """A file and the id of a model in it."""
@@ -33,30 +39,19 @@ def is_hierarchical(document: Document) -> bool:
     return bool(_submodels(document.getModel()))
 
 
-def flattened(document: Document, source: Source) -> Document:
-    """The document, converted in place."""
-    with tempfile.TemporaryDirectory() as scratch:
-        files = _Files(Path(scratch))
-        files.add(document, source, "main.xml")
+def flat_model(document: Document, source: Source) -> tuple[Model, list[str]]:
+    """The model and what was assumed in reading it. `source` has the screened text."""
+    with tempfile.TemporaryDirectory() as name:
+        files = _Files(scratch := Path(name))
+        files.add(document, source, MAIN)
         _check_size(files.documents)
-        document.setLocationURI(f"file:{Path(scratch, 'main.xml').as_posix()}")
-        document.getErrorLog().clearLog()
-        options = libsbml.ConversionProperties()
-        options.addOption("flatten comp", True)
-        options.addOption("performValidation", False)
-        options.addOption("abortIfUnflattenable", "none")
-        if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
-            causes = [
-                c
-                for c in errors_in(document)
-                if c.getErrorId() != libsbml.CompModelFlatteningFailed
-            ]
-            place = f"line {causes[0].getLine()}: " if causes and causes[0].getLine() > 1 else ""
-            cause = (
-                wording_of(causes[0]) if causes else "Check its submodels, ports and replacements."
-            )
-            raise Error(f"{place}the hierarchical model cannot be flattened. {files.named(cause)}")
-    return document
+        run_apart(_FLATTENING, scratch, "flattening it")
+        if not (scratch / OUTCOME).exists():
+            raise Error(f"libSBML crashed in flattening it. {ADVICE} with an SBML validator.")
+        outcome: tuple[Model, list[str]] | Error = pickle.loads((scratch / OUTCOME).read_bytes())
+    if isinstance(outcome, Error):
+        raise Error(files.named(str(outcome)))
+    return outcome
 
 
 class _Files:
@@ -75,8 +70,7 @@ class _Files:
             reference = external.getSource()
             renamed[reference] = renamed.get(reference) or self._copy(source.neighbour(reference))
             external.setSource(renamed[reference])
-        if copy != "main.xml":
-            self._write(source, copy, renamed)
+        self._write(source, copy, renamed)
 
     def named(self, message: str) -> str:
         """The message with the user's names for the files."""
@@ -154,7 +148,7 @@ def _check_size(documents: dict[str, Document]) -> None:
         included = graph.get(definition, [])
         submodels[definition] = sum(1 + submodels[inner] for inner in included)
         parts[definition] = parts.get(definition, 0) + sum(parts[inner] for inner in included)
-    main = ("main.xml", "")
+    main = (MAIN, "")
     if submodels[main] > MOST_SUBMODELS or parts[main] > MOST_PARTS:
         raise Error(
             f"made flat, it has more than {MOST_SUBMODELS:,} submodels or {MOST_PARTS:,} parts, "

@@ -7,7 +7,7 @@ would not do: it binds `!` tighter than `<`, and takes a species named `time` or
 import re
 from collections.abc import Callable, Collection
 
-from sbmlstoch.errors import Error, unknown
+from sbmlstoch.errors import Error, described, unknown
 from sbmlstoch.model.expression import Apply, Expression, Number, Symbol, apply
 from sbmlstoch.model.lowering import RELATIONS
 from sbmlstoch.model.names import ID
@@ -39,7 +39,7 @@ def parse_condition(text: str, ids: Collection[str]) -> Expression:
     A == 0 || not(2 < B && B <= 10)
     """
     if not isinstance(text, str):
-        raise Error(f"A condition must be text, {_EXAMPLE}, not {text!r:.60}.")
+        raise Error(f"A condition must be text, {_EXAMPLE}, not {described(text)}.")
     return _Parser(text, ids).whole()
 
 

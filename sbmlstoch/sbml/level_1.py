@@ -1,19 +1,66 @@
-"""Level 1 does not say which parameters and compartments vary. Its rules have to tell."""
+"""Level 1, which has its formulas as text, and leaves its rules to tell what varies."""
+
+import re
+from collections.abc import Container
+
+import libsbml
 
 from sbmlstoch.errors import listing
 from sbmlstoch.model.components import Compartment, Parameter, Species
-from sbmlstoch.model.expression import symbols_in
+from sbmlstoch.model.expression import Apply, Expression, Number, Symbol, fold, symbols_in
 from sbmlstoch.model.model import Model
+from sbmlstoch.model.names import ID
+from sbmlstoch.model.survey import reacting_ids, ruled_ids
+from sbmlstoch.sbml.elements import Element, each, fault, tree_in
+from sbmlstoch.sbml.screening import UNSIGNED
+
+_OPERAND = re.compile(rf"(?P<number>{UNSIGNED})|{ID}(?P<call>\s*\()?")
+
+
+def ids_in(model: Element) -> set[str]:
+    lists = model.getListOfCompartments(), model.getListOfSpecies(), model.getListOfParameters()
+    return {part.getId() for parts in lists for part in each(parts)}
+
+
+def formula_in(element: Element, ids: Container[str]) -> Expression:
+    """The formula of a rule or a rate law, in a model with these ids.
+
+    libSBML would take a species `Pi` for 3.14, and wrap long integers around. So it parses the
+    text with stand-ins for the ids and the numbers.
+    """
+    is_law = element.getElementName() == "kineticLaw"
+    local = {p.getId() for p in each(element.getListOfParameters())} if is_law else set()
+    operands: dict[Expression, Expression] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        text, name = match[0], f"_{len(operands)}"
+        is_id = text in ids or text in local or text.startswith("_")  # the last, like a stand-in
+        if match["call"] or not (match["number"] or is_id):
+            return text
+        operands[Symbol(name)] = Number(float(text)) if match["number"] else Symbol(text)
+        return f" {name} "
+
+    formula = tree_in(element, libsbml.parseFormula(_OPERAND.sub(stand_in, element.getFormula())))
+    if formula is None:
+        raise fault(element, f"the formula {element.getFormula()!r:.60} cannot be read.")
+    return fold(formula, _with_signed_numbers, operands)
+
+
+def _with_signed_numbers(node: Expression, arguments: list[Expression]) -> Expression:
+    match node, arguments:
+        case Apply("minus"), [Number() as number]:
+            return -number
+    return node.with_arguments(arguments)
 
 
 def algebraic_unknowns(model: Model) -> tuple[set[str], list[str]]:
     """The constants that algebraic rules must determine, and what is assumed in choosing them."""
-    ruled = {rule.variable for rule in (*model.assignment_rules, *model.rate_rules)}
-    reacting = {r.species for x in model.reactions for r in (*x.reactants, *x.products)}
+    ruled, reacting = ruled_ids(model), reacting_ids(model)
     unknowns: set[str] = set()
     assumptions = []
     for math in (rule.math for rule in model.algebraic_rules if rule.math):
-        read = [model.variables.get(id) for id in symbols_in(math) if id not in ruled | unknowns]
+        open_ids = (id for id in symbols_in(math) if id not in ruled and id not in unknowns)
+        read = [model.variables.get(id) for id in open_ids]
         if any(isinstance(s, Species) and s.id not in reacting for s in read):
             continue
         parameters = [part for part in read if isinstance(part, Parameter)]

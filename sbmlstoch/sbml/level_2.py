@@ -16,6 +16,7 @@ from sbmlstoch.model.components import (
 from sbmlstoch.model.expression import symbols_in
 from sbmlstoch.model.model import Model
 from sbmlstoch.model.names import unused_id
+from sbmlstoch.model.survey import assignments, formulas
 from sbmlstoch.sbml.units import BUILT_IN_UNITS
 
 
@@ -112,9 +113,7 @@ def _with_stoichiometry_parameters(model: Model) -> Model:
 
     Such a reference is marked as not constant, and the writer points it to the parameter.
     """
-    updates = (update for event in model.events for update in event.assignments)
-    setters = (*model.initial_assignments, *model.assignment_rules, *model.rate_rules, *updates)
-    used = {*symbols_in(*model.formulas()), *(setter.variable for setter in setters)}
+    used = {*symbols_in(*formulas(model)), *(setter.variable for setter in assignments(model))}
 
     def marked(side: tuple[SpeciesReference, ...]) -> tuple[SpeciesReference, ...]:
         return tuple(replace(reference, constant=reference.id not in used) for reference in side)

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import libsbml
 
-from sbmlstoch.errors import Error, warn
+from sbmlstoch.errors import Error, described, warn
 from sbmlstoch.model.model import Model
 from sbmlstoch.sbml.antimony_text import translated
 from sbmlstoch.sbml.bundled import bundled_files
 from sbmlstoch.sbml.documents import Document, check_document, document_of, refuse_packages
-from sbmlstoch.sbml.hierarchy import flattened, is_hierarchical
+from sbmlstoch.sbml.hierarchy import flat_model, is_hierarchical
 from sbmlstoch.sbml.omissions import omissions
-from sbmlstoch.sbml.reading import Reading
+from sbmlstoch.sbml.reading import model_in
 from sbmlstoch.sbml.screening import Screened, screened
 from sbmlstoch.sbml.sources import (
     ANTIMONY_SUFFIXES,
@@ -24,7 +24,6 @@ from sbmlstoch.sbml.sources import (
     source_in_bytes,
     source_in_file,
 )
-from sbmlstoch.sbml.validation import check_model
 
 _XML = re.compile(r"[\s\ufeff]*<")
 _ANTIMONY = re.compile(r"\n|[-=]>|=.*;|;.*=")
@@ -43,7 +42,8 @@ def load(source: str | os.PathLike[str] | bytes | Document) -> Model:
     ['S', 'E', 'C', 'P']
     """
     if not isinstance(source, str | os.PathLike | bytes | libsbml.SBMLDocument):
-        raise Error(f"load takes a path, a bundled model's name or SBML text, not {source!r:.60}.")
+        wanted = "a path, a bundled model's name or SBML text"
+        raise Error(f"load takes {wanted}, not {described(source)}.")
     name = _file_name(source)
     try:
         if name is not None:
@@ -121,11 +121,12 @@ def _from_document(document: Document) -> Model:
 
 
 def _from_sbml(document: Document, xml: Screened, source: Source, file: str) -> Model:
+    omitted = omissions(document, xml)
     if is_hierarchical(document):
-        document = flattened(document, source)
-    reading = Reading(document)
-    model = replace(reading.model(), source=file, omitted=omissions(document, xml))
-    check_model(model, reading.line_of)
-    for assumption in reading.assumptions:
+        model, assumptions = flat_model(document, replace(source, text=xml.text))
+    else:
+        model, assumptions = model_in(document)
+    model = replace(model, source=file, omitted=omitted)
+    for assumption in assumptions:
         warn(f"{model.label}: {assumption}")
     return model

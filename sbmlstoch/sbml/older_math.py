@@ -3,7 +3,7 @@
 Those lack five operators, and keep truth values apart from numbers.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from sbmlstoch.model.components import FunctionDefinition
 from sbmlstoch.model.expression import (
@@ -13,6 +13,7 @@ from sbmlstoch.model.expression import (
     Call,
     Expression,
     Number,
+    Rewrite,
     Symbol,
     apply,
     fold,
@@ -20,7 +21,6 @@ from sbmlstoch.model.expression import (
 )
 from sbmlstoch.model.lowering import RELATIONS, lower
 
-Rewrite = Callable[[Expression], Expression]
 _Typed = tuple[Expression, bool]
 """An expression, and whether it is a truth value."""
 
@@ -63,9 +63,10 @@ class _Typing:
                 self._bodies[function] = body
                 return Call(function, map(_number, arguments)), is_truth
             case Apply(operator) if operator in _BY_LOWERING:
-                names = [Symbol(f"#{i}") for i in range(len(arguments))]
+                # Lowering the operands too would write out their functions and constants.
+                names: list[Expression] = [Symbol(f"#{i}") for i in range(len(arguments))]
                 operands = dict(zip(names, (part for part, _ in arguments), strict=True))
-                return self(substitution(operands)(lower(Apply(operator, names))))  # type: ignore[arg-type]
+                return self(substitution(operands)(lower(Apply(operator, names))))
             case Apply("min" | "max" as operator):
                 return _extreme(operator, list(map(_number, arguments))), False
             case Apply("piecewise"):

@@ -5,6 +5,7 @@ from typing import Any
 
 import libsbml
 
+from sbmlstoch.sbml.elements import each
 from sbmlstoch.sbml.screening import Screened
 
 _STYLES = "http://projects.eml.org/bcb/sbml/render/level2"
@@ -21,12 +22,12 @@ def omissions(document: Any, xml: Screened) -> tuple[str, ...]:
 
 
 def _dropped_by_level_3(model: Any) -> Iterator[str]:
-    species = list(model.getListOfSpecies())
-    laws = [r.getKineticLaw() for r in model.getListOfReactions() if r.isSetKineticLaw()]
-    units = [u for d in model.getListOfUnitDefinitions() for u in d.getListOfUnits()]
+    species = each(model.getListOfSpecies())
+    laws = [r.getKineticLaw() for r in each(model.getListOfReactions()) if r.isSetKineticLaw()]
+    units = [u for d in each(model.getListOfUnitDefinitions()) for u in each(d.getListOfUnits())]
     if model.getNumSpeciesTypes() or model.getNumCompartmentTypes():
         yield "the types of species and compartments"
-    if any(compartment.isSetOutside() for compartment in model.getListOfCompartments()):
+    if any(compartment.isSetOutside() for compartment in each(model.getListOfCompartments())):
         yield "which compartment is outside which"
     if any(s.isSetCharge() and s.getCharge() for s in species):
         yield "the charges of species"

@@ -19,6 +19,7 @@ from sbmlstoch.model.expression import (
     Call,
     Expression,
     Number,
+    Rewrite,
     Symbol,
     fold,
     substitution,
@@ -28,7 +29,6 @@ from sbmlstoch.model.expression import (
 from sbmlstoch.model.model import Model
 from sbmlstoch.model.names import unused_id
 from sbmlstoch.sbml.annotations import DERIVATIVE
-from sbmlstoch.sbml.older_math import Rewrite
 
 _NUMBERS = {
     "compartments": ("size",),
@@ -168,7 +168,7 @@ def _without_subnormal_values(model: Model) -> Model:
 
 def _as_symbol(model: Model, part: object, value: Expression) -> Expression:
     """A stated initial value as what the part's symbol means."""
-    if isinstance(part, Species) and model.is_amount(part) != (part.initial_amount is not None):
+    if isinstance(part, Species) and model.is_amount(part.id) != (part.initial_amount is not None):
         size = Symbol(part.compartment)
-        return value * size if model.is_amount(part) else value / size
+        return value * size if model.is_amount(part.id) else value / size
     return value

@@ -1,7 +1,7 @@
 """A pass over the XML before libSBML sees it.
 
-libSBML overflows its stack on deep trees, and misreads some faulty MathML without a word: it takes
-`<cn>1,5</cn>` for 1.
+libSBML overflows its stack on deep trees, can abort or hang on what `grammar` rules out, and
+misreads some faulty MathML without a word: it takes `<cn>1,5</cn>` for 1.
 """
 
 import html.entities
@@ -10,14 +10,17 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from sbmlstoch.errors import Error
+from sbmlstoch.sbml.grammar import edition_fault, list_fault, mathml_fault
 from sbmlstoch.sbml.mathml import MATHML
 
 DEEPEST = 2_000
 MOST_OPERANDS = 10_000
 """Along any path through a formula: libSBML turns n operands into n levels."""
-REAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+REAL = rf"[-+]?{UNSIGNED}"
 
 _INTEGER = r"[-+]?[0-9]+(?:\.0*)?"
+_LONGEST_NUMBER = 1000
 _SEPARATOR = "<sep/>"
 _NUMBERS = {
     "real": re.compile(REAL),
@@ -26,9 +29,6 @@ _NUMBERS = {
     "rational": re.compile(rf"{_INTEGER}\s*{_SEPARATOR}\s*{_INTEGER}"),
 }
 _FREE_FORM = {"notes", "annotation", "message", "annotation-xml"}
-_QUALIFIED = {"degree": "root", "logbase": "log"}
-_OPERANDS = {"apply", "ci", "cn", "csymbol", "piecewise", "semantics", "true", "false", "pi"}
-_OPERANDS |= {"exponentiale", "infinity", "notanumber", *_QUALIFIED}
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 
 _DECLARATION = re.compile(r"<\?xml\s[^<>]*>")
@@ -86,6 +86,7 @@ def _malformed(text: str, error: expat.ExpatError, screen: "_Screen") -> Error:
 @dataclass(slots=True)
 class _Element:
     name: str
+    is_mathml: bool
     children: list[str] = field(default_factory=list)
     operands: int = 0
     """The most along a path through one of its children."""
@@ -96,7 +97,7 @@ class _Screen:
         self.packages: dict[str, bool] = {}
         self.started = False
         self.open: list[_Element] = []
-        self._free_depth = 0
+        self._free_depth = 0  # within notes or an annotation
         self._number_type = ""
         self._number: list[str] = []
         self.parser = expat.ParserCreate(namespace_separator=" ")
@@ -106,6 +107,10 @@ class _Screen:
 
     def _fault(self, problem: str) -> Error:
         return Error(f"line {self.parser.CurrentLineNumber}: {problem}.")
+
+    def _refuse(self, problem: str | None) -> None:
+        if problem:
+            raise self._fault(problem)
 
     def _doctype(self, name: str, *_: object) -> None:
         self._check_root(name)
@@ -117,19 +122,27 @@ class _Screen:
         if name != "sbml":
             raise Error(f"it is XML but not SBML: its outermost element is <{name:.40}>.")
 
+    def _check_edition(self, namespace: str, attributes: dict[str, str]) -> None:
+        level, version = (attributes.get(name, "").strip() for name in ("level", "version"))
+        self._refuse(edition_fault(namespace, level, version))
+
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if len(self.open) + self._free_depth >= DEEPEST:
             raise self._fault(f"elements are nested more than {DEEPEST:,} deep, which is the limit")
+        if self._free_depth:
+            self._free_depth += 1
+            return
         namespace, _, name = tag.rpartition(" ")
         if not self.started:
             self._check_root(name)
+            self._check_edition(namespace, attributes)
             self.started = True
-        if self._free_depth or name in _FREE_FORM:
-            self._free_depth += 1
+        if name in _FREE_FORM:
+            self._free_depth = 1
             return
         if self.open:
             self.open[-1].children.append(name)
-        self.open.append(_Element(name))
+        self.open.append(_Element(name, namespace == MATHML))
         if name == "cn":
             self._start_number(attributes)
         elif name == "sep":
@@ -143,10 +156,14 @@ class _Screen:
             self._free_depth -= 1
             return
         element = self.open.pop()
+        check = mathml_fault if element.is_mathml else list_fault
+        self._refuse(check(element.name, element.children))
         if element.name == "cn":
             self._end_number()
         elif element.name == "apply":
-            self._check_application(element)
+            element.operands += len(element.children) - 1
+            if element.operands > MOST_OPERANDS:
+                raise self._too_long()
         if self.open and element.operands > self.open[-1].operands:
             self.open[-1].operands = element.operands
 
@@ -168,26 +185,6 @@ class _Screen:
             f"a formula has more than {MOST_OPERANDS:,} operands, which is the limit"
         )
 
-    def _check_application(self, element: _Element) -> None:
-        if not element.children:
-            raise self._fault("<apply> is empty")
-        operator, *operands = element.children
-        element.operands += len(operands)
-        if element.operands > MOST_OPERANDS:
-            raise self._too_long()
-        for stray in set(operands) - _OPERANDS:
-            raise self._fault(f"<{stray:.40}> cannot be an operand of <{operator:.40}>")
-        for qualifier, owner in _QUALIFIED.items():
-            if operator == owner:
-                if (
-                    not operands
-                    or operands[:-1] not in ([], [qualifier])
-                    or operands[-1] == qualifier
-                ):
-                    raise self._fault(f"<{owner}> takes one operand, after <{qualifier}> if any")
-            elif qualifier in operands:
-                raise self._fault(f"<{qualifier}> belongs to <{owner}>, not to <{operator}>")
-
     def _start_number(self, attributes: dict[str, str]) -> None:
         if attributes.get("base", "10") != "10":
             raise self._fault("numbers must be in base 10")
@@ -197,5 +194,5 @@ class _Screen:
     def _end_number(self) -> None:
         self.parser.CharacterDataHandler = None
         text, pattern = "".join(self._number).strip(), _NUMBERS.get(self._number_type)
-        if not (pattern and len(text) < 1000 and pattern.fullmatch(text)):
+        if not (pattern and len(text) < _LONGEST_NUMBER and pattern.fullmatch(text)):
             raise self._fault(f"{text!r:.40} is not a number of the type {self._number_type!r:.20}")

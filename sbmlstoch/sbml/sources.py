@@ -15,7 +15,7 @@ from typing import IO, Any
 from urllib.parse import unquote
 
 from sbmlstoch.errors import Error, listing
-from sbmlstoch.sbml.decoding import decoded
+from sbmlstoch.sbml.xml_text import decoded
 
 MOST_BYTES = 200_000_000
 """The limit on a file's size, both as it is and unpacked."""

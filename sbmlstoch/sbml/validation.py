@@ -13,14 +13,17 @@ from sbmlstoch.model.components import (
     Assignment,
     Compartment,
     Component,
+    FunctionDefinition,
     Parameter,
     Reaction,
     Species,
 )
+from sbmlstoch.model.definitions import Definitions
 from sbmlstoch.model.expression import Call, Expression, Symbol, symbols_in, walk
-from sbmlstoch.model.flattening import equations_of
 from sbmlstoch.model.lowering import Lowering
+from sbmlstoch.model.matching import Overdetermined
 from sbmlstoch.model.model import Model
+from sbmlstoch.model.survey import assignments, ruled_ids
 
 
 def check_model(model: Model, line_of: Callable[[Component], int | None]) -> None:
@@ -76,9 +79,7 @@ class _Checks:
             if None not in (species.initial_amount, species.initial_concentration):
                 problem = f"{species.id!r} has both an initial amount and an initial concentration"
                 raise self._fault(species, problem)
-        ruled = {
-            rule.variable for rule in (*model.assignment_rules, *model.rate_rules) if rule.math
-        }
+        ruled = ruled_ids(model)
         for reaction in model.reactions:
             for reference in (*reaction.reactants, *reaction.products):
                 id = reference.species
@@ -100,10 +101,8 @@ class _Checks:
     def _targets(self) -> None:
         model = self.model
         always = _effective(model.assignment_rules)
-        rules, starts = (
-            [*always, *_effective(model.rate_rules)],
-            _effective(model.initial_assignments),
-        )
+        rules = always + _effective(model.rate_rules)
+        starts = _effective(model.initial_assignments)
         updates = [_effective(event.assignments) for event in model.events]
         for start in starts:
             self._exists(start, "in an initial assignment", start.variable, Component)
@@ -124,9 +123,8 @@ class _Checks:
         for reaction in model.reactions:
             local = {parameter.id for parameter in reaction.local_parameters}
             yield reaction, f"in the rate law of {reaction.id!r}", reaction.law, local
-        updates = [update for event in model.events for update in event.assignments]
-        for a in (*model.initial_assignments, *model.assignment_rules, *model.rate_rules, *updates):
-            yield a, f"in the formula for {a.variable!r}", a.math, set()
+        for assignment in assignments(model):
+            yield assignment, f"in the formula for {assignment.variable!r}", assignment.math, set()
         for rule in model.algebraic_rules:
             yield rule, "in an algebraic rule", rule.math, set()
         for constraint in model.constraints:
@@ -145,11 +143,16 @@ class _Checks:
             called = [node.function for node in walk(waiting) if isinstance(node, Call)]
             waiting = []
             for function in (unchecked.pop(id) for id in called if id in unchecked):
-                bodies = [function.body] if function.body else []
-                for id in set(symbols_in(*bodies)).difference(function.parameters):
-                    where = self._place(function, f"in function {function.id!r}")
-                    raise unknown("argument", id, function.parameters, where)
-                waiting += bodies
+                if function.body:
+                    self._function(function, function.body)
+                    waiting.append(function.body)
+
+    def _function(self, function: FunctionDefinition, body: Expression) -> None:
+        where, names = f"in function {function.id!r}", function.parameters
+        if len(set(names)) < len(names):
+            raise self._fault(function, f"{where}, two arguments have the same name")
+        if strays := [id for id in symbols_in(body) if id not in names]:
+            raise unknown("argument", strays[0], names, self._place(function, where))
 
     def _formula(
         self, part: Component, what: str, math: Expression | None, local: set[str]
@@ -196,13 +199,11 @@ class _Checks:
         return [node.id for node in walk([lowered], rates) if isinstance(node, Symbol)]
 
     def _algebraic_rules(self) -> None:
-        if rules := self.model.algebraic_rules:
+        if rules := [rule for rule in self.model.algebraic_rules if rule.math]:
             try:
-                equations_of(self.model)
-            except Error as error:
-                problem = str(error).removeprefix(f"{self.model.label}: ")
-                named = (rule for rule in rules if f"0 = {rule.math} " in problem)
-                raise Error(self._place(next(named, rules[0]), problem)) from None
+                Definitions(self.model)
+            except Overdetermined as error:
+                raise self._fault(rules[error.rule], str(error)) from None
 
 
 def _effective(assignments: Iterable[Assignment]) -> list[Assignment]:

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 from sbmlstoch.errors import Error
 from sbmlstoch.model.components import (
+    NO_METADATA,
     Assignment,
     Compartment,
+    Constraint,
     Event,
     FunctionDefinition,
     Metadata,
@@ -14,23 +16,20 @@ from sbmlstoch.model.components import (
     Reaction,
     Species,
     SpeciesReference,
+    Unit,
     UnitDefinition,
 )
 from sbmlstoch.model.expression import Expression, Symbol
 from sbmlstoch.model.model import Model
 from sbmlstoch.sbml.annotations import with_horizon
 from sbmlstoch.sbml.fragments import valid_annotation, valid_notes
+from sbmlstoch.sbml.grammar import NAMESPACES
 from sbmlstoch.sbml.markup import Attribute, Tag
 from sbmlstoch.sbml.mathml import math_tag
 
 Edition = tuple[int, int]
 """A level and a version."""
 
-NAMESPACES = {
-    (3, 2): "http://www.sbml.org/sbml/level3/version2/core",
-    (3, 1): "http://www.sbml.org/sbml/level3/version1/core",
-    (2, 4): "http://www.sbml.org/sbml/level2/version4",
-}
 _MOST_ELEMENTS = 5_000_000  # shared parts can make an expression exponentially long in writing
 _Children = Iterable[Tag | str | None]
 
@@ -50,7 +49,6 @@ class _Writing:
             *(r.id for r in model.reactions),
             *(f.id for f in model.functions),
         }
-        self.containers = dict(model.container_metadata)
 
     def document(self) -> Tag:
         model, namespace = self.model, NAMESPACES[self.edition]
@@ -72,30 +70,30 @@ class _Writing:
             "level": self.edition[0],
             "version": self.edition[1],
         }
-        return self._part("sbml", self.containers.get("sbml", Metadata()), heading, [content])
+        return self._part("sbml", _nested(model.metadata, "sbml"), heading, [content])
 
     def _lists(self) -> Iterator[Tag | None]:
         model = self.model
-        yield self._list("FunctionDefinitions", map(self._function, model.functions))
-        yield self._list("UnitDefinitions", map(self._unit_definition, model.unit_definitions))
-        yield self._list("Compartments", map(self._compartment, model.compartments))
-        yield self._list("Species", map(self._species, model.species))
-        yield self._list("Parameters", map(self._parameter, model.parameters))
-        starts = self._assignments("initialAssignment", model.initial_assignments, "symbol")
-        yield self._list("InitialAssignments", starts)
         rules = [
             *self._assignments("assignmentRule", model.assignment_rules),
             *self._assignments("rateRule", model.rate_rules),
             *(self._formula("algebraicRule", r.metadata, r.math) for r in model.algebraic_rules),
         ]
-        yield self._list("Rules", rules)
-        constraints = [
-            self._formula("constraint", c.metadata, c.math, {}, [valid_notes(c.message, "message")])
-            for c in model.constraints
-        ]
-        yield self._list("Constraints", constraints)
-        yield self._list("Reactions", map(self._reaction, model.reactions))
-        yield self._list("Events", map(self._event, model.events))
+        starts = self._assignments("initialAssignment", model.initial_assignments, "symbol")
+        lists: dict[str, Iterable[Tag]] = {
+            "listOfFunctionDefinitions": map(self._function, model.functions),
+            "listOfUnitDefinitions": map(self._unit_definition, model.unit_definitions),
+            "listOfCompartments": map(self._compartment, model.compartments),
+            "listOfSpecies": map(self._species, model.species),
+            "listOfParameters": map(self._parameter, model.parameters),
+            "listOfInitialAssignments": starts,
+            "listOfRules": rules,
+            "listOfConstraints": map(self._constraint, model.constraints),
+            "listOfReactions": map(self._reaction, model.reactions),
+            "listOfEvents": map(self._event, model.events),
+        }
+        for tag, parts in lists.items():
+            yield self._list(tag, parts, _nested(model.metadata, tag))
 
     def _in_level_3(self, **attributes: Attribute) -> dict[str, Attribute]:
         return attributes if self.edition[0] == 3 else {}
@@ -133,9 +131,8 @@ class _Writing:
             tag, metadata, attributes, [math_tag(math, self.ids) if math else None, *children]
         )
 
-    def _list(self, contents: str, parts: Iterable[Tag], inner: bool = False) -> Tag | None:
-        tag, children = f"listOf{contents}", list(parts)
-        metadata = Metadata() if inner else self.containers.get(tag, Metadata())
+    def _list(self, tag: str, parts: Iterable[Tag], metadata: Metadata = NO_METADATA) -> Tag | None:
+        children = list(parts)
         return self._part(tag, metadata, {}, children) if children else None
 
     def _function(self, function: FunctionDefinition) -> Tag:
@@ -143,21 +140,12 @@ class _Writing:
         return self._part("functionDefinition", function.metadata, {"id": function.id}, [math])
 
     def _unit_definition(self, definition: UnitDefinition) -> Tag:
-        units = [
-            self._part(
-                "unit",
-                u.metadata,
-                {
-                    "kind": u.kind,
-                    "exponent": u.exponent,
-                    "scale": u.scale,
-                    "multiplier": u.multiplier,
-                },
-            )
-            for u in definition.units
-        ]
-        content = [self._list("Units", units)]
+        content = [self._list("listOfUnits", map(self._unit, definition.units))]
         return self._part("unitDefinition", definition.metadata, {"id": definition.id}, content)
+
+    def _unit(self, unit: Unit) -> Tag:
+        names = ("kind", "exponent", "scale", "multiplier")
+        return self._part("unit", unit.metadata, {name: getattr(unit, name) for name in names})
 
     def _compartment(self, compartment: Compartment) -> Tag:
         attributes = {
@@ -197,6 +185,10 @@ class _Writing:
     ) -> list[Tag]:
         return [self._formula(tag, a.metadata, a.math, {target: a.variable}) for a in assignments]
 
+    def _constraint(self, constraint: Constraint) -> Tag:
+        message = valid_notes(constraint.message, "message")
+        return self._formula("constraint", constraint.metadata, constraint.math, {}, [message])
+
     def _reaction(self, reaction: Reaction) -> Tag:
         attributes = {
             "id": reaction.id,
@@ -209,9 +201,9 @@ class _Writing:
             for m in reaction.modifiers
         ]
         content = [
-            self._list("Reactants", map(self._reference, reaction.reactants)),
-            self._list("Products", map(self._reference, reaction.products)),
-            self._list("Modifiers", modifiers),
+            self._list("listOfReactants", map(self._reference, reaction.reactants)),
+            self._list("listOfProducts", map(self._reference, reaction.products)),
+            self._list("listOfModifiers", modifiers),
             self._law(reaction),
         ]
         return self._part("reaction", reaction.metadata, attributes, content)
@@ -220,7 +212,7 @@ class _Writing:
         id, math = reference.id, None
         if self.edition[0] == 2 and id and not reference.constant:
             # Level 2 has a parameter of this id stand in for the stoichiometry.
-            math, id = self._formula("stoichiometryMath", Metadata(), Symbol(id)), None
+            math, id = self._formula("stoichiometryMath", NO_METADATA, Symbol(id)), None
         attributes = {
             "id": id,
             "species": reference.species,
@@ -230,25 +222,33 @@ class _Writing:
         return self._part("speciesReference", reference.metadata, attributes, [math])
 
     def _law(self, reaction: Reaction) -> Tag | None:
-        if not (reaction.law or reaction.local_parameters or reaction.law_metadata != Metadata()):
+        metadata = _nested(reaction.metadata, "kineticLaw")
+        if not (reaction.law or reaction.local_parameters or metadata != NO_METADATA):
             return None
-        tag, contents = "localParameter", "LocalParameters"
+        tag, list_tag = "localParameter", "listOfLocalParameters"
         if self.edition[0] == 2:
-            tag, contents = "parameter", "Parameters"
+            tag, list_tag = "parameter", "listOfParameters"
         local = [self._parameter(parameter, tag) for parameter in reaction.local_parameters]
-        content = [self._list(contents, local, inner=True)]
-        return self._formula("kineticLaw", reaction.law_metadata, reaction.law, {}, content)
+        content = [self._list(list_tag, local)]
+        return self._formula("kineticLaw", metadata, reaction.law, {}, content)
 
     def _event(self, event: Event) -> Tag:
         arming = self._in_level_3(initialValue=event.initial_value, persistent=event.persistent)
-        formulas = [
-            ("trigger", event.trigger_metadata, event.trigger, arming),
-            ("delay", event.delay_metadata, event.delay, {}),
-            ("priority", event.priority_metadata, event.priority, {}),
-        ]
+
+        def formula(tag: str, math: Expression | None, **attributes: Attribute) -> Tag | None:
+            metadata = _nested(event.metadata, tag)
+            return self._formula(tag, metadata, math, attributes) if math else None
+
+        assignments = self._assignments("eventAssignment", event.assignments)
         content = [
-            *(self._formula(*formula) for formula in formulas if formula[2]),
-            self._list("EventAssignments", self._assignments("eventAssignment", event.assignments)),
+            formula("trigger", event.trigger, **arming),
+            formula("delay", event.delay),
+            formula("priority", event.priority),
+            self._list("listOfEventAssignments", assignments),
         ]
         attributes = {"id": event.id, "useValuesFromTriggerTime": event.values_from_trigger_time}
         return self._part("event", event.metadata, attributes, content)
+
+
+def _nested(metadata: Metadata, tag: str) -> Metadata:
+    return dict(metadata.nested).get(tag, NO_METADATA)

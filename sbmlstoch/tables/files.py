@@ -1,6 +1,5 @@
 """From a file to its rows of cells: text in any common encoding and delimiter, or a workbook."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -12,23 +11,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sbmlstoch.decoding import guessed, wide_encoding
 from sbmlstoch.errors import Error, listing, unknown
 from sbmlstoch.tables.cells import Cell, as_cell, is_number
 
 MOST_BYTES = 50_000_000
 MOST_CELLS = 2_000_000
 _MOST_UNPACKED_BYTES = 200_000_000
-_SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200
+"""How many rows are looked at to tell the layout."""
+_SAMPLE_WIDTH = 10_000
+_FEWEST_NUMBERS = 4
+"""On a sheet that holds a table, and not only a title or notes."""
 _DELIMITERS = "\t;|, "
 _NO_DELIMITER = "\x1f"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "mac_roman"]
 _SAVE_AGAIN = "Save the table as CSV or xlsx."
 
 
@@ -92,39 +88,29 @@ def _kept(label: str, rows: Iterable[Row]) -> list[Row]:
 
 
 def _text_sheet(label: str, content: bytes) -> Sheet:
-    text, guessed = _decoded(label, content)
+    text, code_page = _decoded(label, content)
     if "\0" in text or re.match(r"\s*(<(!doctype|html|\?xml|sbml)|%PDF)", text, re.IGNORECASE):
         raise Error(f"{label} is not a table. {_SAVE_AGAIN}")
     lines = io.StringIO(text.rstrip("\x1a"), newline=None).readlines(MOST_BYTES)
     if declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0] if lines else "", re.IGNORECASE):
         delimiter, lines[0] = declared[1], "\n"
     else:
-        sample = list(itertools.islice(filter(str.strip, lines), _SAMPLE_ROWS))
+        sample = list(itertools.islice(filter(str.strip, lines), SAMPLE_ROWS))
         delimiter = max(_DELIMITERS + _NO_DELIMITER, key=lambda mark: _fit(sample, mark))
     if max(len(lines), 0 if delimiter == " " else text.count(delimiter)) > MOST_CELLS:
         raise _too_large(label, f"{MOST_CELLS:,} cells")
-    return Sheet(label, _kept(label, _split(label, lines, delimiter)), delimiter, guessed)
+    return Sheet(label, _kept(label, _split(label, lines, delimiter)), delimiter, code_page)
 
 
 def _decoded(label: str, content: bytes) -> tuple[str, str | None]:
     """The text, and the name of its code page where that is a guess."""
-    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    start = content[:400]
-    if not marked and start.count(0) > len(start) / 3:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    wide = wide_encoding(content)
     try:
-        return content.decode(marked or "utf-8"), None
+        return content.decode(wide or "utf-8-sig"), None
     except UnicodeDecodeError:
-        if marked or 0 in start:
+        if wide or 0 in content:
             raise Error(f"{label} is damaged, or is not a table. {_SAVE_AGAIN}") from None
-    from charset_normalizer import from_bytes
-
-    # A few accents in a page of numbers fit many code pages, so the commonest wins a tie.
-    words = b" ".join(word for word in content[:100_000].split() if not word.isascii())
-    chaos = {page: from_bytes(words, cp_isolation=[page]).best() for page in _CODE_PAGES}
-    fitting = {page: round(match.chaos, 1) for page, match in chaos.items() if match is not None}
-    encoding = min(fitting, key=fitting.__getitem__, default=_CODE_PAGES[0])
-    return content.decode(encoding, errors="replace"), encoding
+    return guessed(content)
 
 
 def _split(label: str, lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -148,7 +134,7 @@ def _later_lines(cells: list[str]) -> list[str]:
 
 def _fit(sample: list[str], delimiter: str) -> int:
     """How many digits fall into numbers with this delimiter, if it splits most such rows."""
-    rows = [_cells_of_line(line[:10_000], delimiter) for line in sample]
+    rows = [_cells_of_line(line[:_SAMPLE_WIDTH], delimiter) for line in sample]
     numeric = [(len(row), numbers) for row in rows if (numbers := list(filter(is_number, row)))]
     if delimiter != _NO_DELIMITER and 2 * sum(width > 1 for width, _ in numeric) < len(numeric):
         return -1
@@ -176,7 +162,7 @@ def _workbook_sheet(path: str, content: bytes, title: str | None) -> Sheet:
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise Error(f"{path} is not a readable xlsx workbook ({error}). {_SAVE_AGAIN}") from None
     numbers = {name: _leading_numbers(rows) for name, rows in sheets.items()}
-    tables = [name for name, count in numbers.items() if count >= 4]
+    tables = [name for name, count in numbers.items() if count >= _FEWEST_NUMBERS]
     if len(tables) > 1:
         raise Error(
             f"{path} has tables on the sheets {listing(map(repr, tables))}. "
@@ -187,7 +173,7 @@ def _workbook_sheet(path: str, content: bytes, title: str | None) -> Sheet:
 
 
 def _leading_numbers(rows: list[Row]) -> int:
-    return sum(is_number(cell) for row in rows[:_SAMPLE_ROWS] for cell in row.cells)
+    return sum(is_number(cell) for row in rows[:SAMPLE_ROWS] for cell in row.cells)
 
 
 def _worksheets(path: str, content: bytes, title: str | None) -> dict[str, list[Row]]:

@@ -5,9 +5,8 @@ import statistics
 
 from sbmlstoch.errors import Error
 from sbmlstoch.tables.cells import Cell, as_text, is_missing, is_number, is_text
-from sbmlstoch.tables.files import Row, Sheet
+from sbmlstoch.tables.files import SAMPLE_ROWS, Row, Sheet
 
-_SAMPLE_ROWS = 200
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%#]|[mµμunpfk]?(s|g|l|L|mol)(/\w+)?|[mµμunpf]M|h|d|a\.? ?u\.?|AU"
     r"|(sec|second|min|minute|hr|hour|day|week|year|count|cell|item|molecule|unit)s?|copies"
@@ -19,11 +18,11 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
 def header_and_body(sheet: Sheet) -> tuple[list[str], list[Row]]:
     """The name of each column, empty where it has none, and the rows of data."""
     rows = [row for row in sheet.rows if not _RULE.fullmatch(as_text(_first(row)))]
-    start = _first_data_row(rows[:_SAMPLE_ROWS])
+    start = _first_data_row(rows[:SAMPLE_ROWS])
     if start is None:
         problem = "has no rows of numbers" if rows else "is empty"
         raise Error(f"{sheet.label} {problem}. Check that the table was saved in full.")
-    width = max(_filled(row) for row in rows[start : start + _SAMPLE_ROWS] if not _is_comment(row))
+    width = max(_filled(row) for row in rows[start : start + SAMPLE_ROWS] if not _is_comment(row))
     names, start = _header(sheet, rows, start, width)
     body = [row for row in rows[start:] if not _is_comment(row)]
     if names and all(cell in ("", "-") for cell in body[0].cells):

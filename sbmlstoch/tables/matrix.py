@@ -56,18 +56,17 @@ def read_matrix(source: Source, name: str = "matrix", *, square: bool = False) -
     if heading is not None:
         kept = [row for row, text in enumerate(table.texts(heading)) if text.lower() not in _TOTALS]
         table = _rows_of(table, kept)
-    rows = () if heading is None else tuple(table.texts(heading))
+    rows = tuple(table.texts(heading)) if heading is not None and any(table.texts(heading)) else ()
     columns = [c for c in range(len(table.columns)) if c != heading and _holds_entries(table, c)]
-    rows = rows if any(rows) else ()
-    columns = (
-        _aligned(table, rows, columns)
-        if square
-        else [c for c in columns if not _is_marked(table, c)]
-    )
+    if square:
+        columns = _aligned(table, rows, columns)
+    else:
+        columns = [column for column in columns if not _is_marked(table, column)]
     if not (columns and len(table)):
         raise Error(f"{table.label} has no column of numbers.")
     values = np.column_stack([table.numbers(column, fractions=True) for column in columns])
-    for row, column in np.argwhere(np.isnan(values) & square)[:1]:
+    if square and np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
         place = table.place(row, columns[column])
         raise Error(f"{place}: the value is missing. Write 0 if the entry is zero.")
     headers = tuple(table.columns[column] for column in columns)
@@ -93,16 +92,23 @@ def _with_numeric_header(table: Table, square: bool) -> Table:
     """The reader takes a header such as `class, 2001, 2002` for data; here it is recognised."""
     top, first = [as_text(cells[0]) for cells in table.cells], table.texts(0)
     unnamed, cornered = not any(table.columns), bool(_CORNER.fullmatch(top[0]))
+    if len(table) < 2:
+        return table
     if square:
         numbered = len(first) == len(top) + 1 and _are_positions(top)
         headed = unnamed and (numbered or (cornered and set(top[1:]) == set(first[1:])))
     else:
         labelled = cornered and (top[0] or _are_labels(first[1:]))
         years = are_years(list(filter(is_number, top))) and not are_years(table.columns[1:])
-        headed = years or (unnamed and bool(labelled or _are_positions(top)))
-    if not headed or len(table) < 2:
-        return table
-    return replace(_rows_of(table, range(1, len(table))), columns=tuple(top))
+        headed = years or (unnamed and bool(labelled))
+        # Counts can be 1, 2, 3 too. Only a file is likely to have them as its header.
+        if not headed and unnamed and table.is_file and _are_positions(top):
+            warn(
+                f"{table.label}: its first row, {listing(top)}, is taken as a header. "
+                "If it holds data, add a header above it."
+            )
+            headed = True
+    return replace(_rows_of(table, range(1, len(table))), columns=tuple(top)) if headed else table
 
 
 def _are_labels(texts: Sequence[str]) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sbmlstoch.errors import Error, listing
+from sbmlstoch.errors import Error, described, listing
 from sbmlstoch.tables.cells import as_cell, as_text
 from sbmlstoch.tables.files import Sheet, read_sheet
 from sbmlstoch.tables.layout import header_and_body
@@ -42,8 +42,9 @@ def _from_sheet(sheet: Sheet) -> Table:
         tuple(names[column] if column < len(names) else "" for column in columns),
         tuple([row.cells[c] if c < len(row.cells) else "" for row in body] for c in columns),
         [row.number for row in body],
-        sheet.delimiter,
-        sheet.guessed_encoding,
+        is_file=True,
+        delimiter=sheet.delimiter,
+        guessed_encoding=sheet.guessed_encoding,
         first_column=columns[0] + 1,
     )
 
@@ -65,7 +66,7 @@ def _columns_of(source: Any, name: str) -> list[tuple[object, Any]]:
     if not rows or not all(map(_is_sequence, rows)):
         raise Error(
             f"{name} must be the path of a CSV, TSV or xlsx file, a DataFrame, a mapping of "
-            f"columns or an array of rows, not {source!r:.60}."
+            f"columns or an array of rows, not {described(source)}."
         )
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
@@ -98,7 +99,7 @@ def _is_sequence(value: Any) -> bool:
 def _from_columns(label: str, columns: list[tuple[object, Any]]) -> Table:
     for title, values in columns:
         if not _is_sequence(values):
-            raise Error(f"{label}: column {title!r} must be a sequence, not {values!r:.60}.")
+            raise Error(f"{label}: column {title!r} must be a sequence, not {described(values)}.")
     lengths = sorted({len(values) for _, values in columns})
     if len(lengths) > 1:
         raise Error(

@@ -26,6 +26,7 @@ class Table:
     """The header of each column, or an empty string."""
     cells: tuple[Column, ...]
     row_numbers: Sequence[int]
+    is_file: bool = False
     delimiter: str | None = None
     guessed_encoding: str | None = None
     first_column: int = 1

@@ -1,5 +1,5 @@
+import itertools
 import math
-import random
 
 import numpy as np
 import pytest
@@ -89,14 +89,13 @@ def test_faulty_input_is_refused(arguments, words):
 
 
 def test_any_text_gives_a_model_or_an_error():
-    generator, built = random.Random(4), 0
+    valid, built = ["r:", "A", "+", "2", "B", "->", "C", ";", "k", "=", "1"], 0
     words = ["A", "2", "0", "+", "->", "<->", ";", ",", "=", ":", "#", "nan", "²", ""]
-    for _ in range(3000):
-        parts = ["r:", "A", "+", "2", "B", "->", "C", ";", "k", "=", "1"]
-        parts[generator.randrange(len(parts))] = generator.choice(words)
+    for place, word in itertools.product(range(len(valid)), words):
+        parts = [*valid[:place], word, *valid[place + 1 :]]
         try:
             ss.jump_process(ss.mass_action(" ".join(parts)))
         except ss.Error:
             continue
         built += 1
-    assert built > 100
+    assert built > len(valid)

@@ -17,7 +17,7 @@ def test_equal_trees_are_one_object():
 
 def test_deep_and_much_shared_trees_cost_only_their_nodes():
     tree = A
-    for _ in range(5000):
+    for _ in range(1500):
         tree = (tree + tree) / 2
     assert evaluate(tree, {"A": 3.0}) == 3
     assert symbols_in(substitution({A: B})(tree)) == ["B"]

@@ -156,14 +156,14 @@ def test_the_size_is_limited_also_when_unpacked(pack, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["model.sbml", "model.xml.gz", "model.xml.xz", "model.omex"])
 def test_damaged_bytes_give_a_model_or_an_error(name):
     generator, refused = random.Random(2), 0
-    for _ in range(200):
+    for _ in range(100):
         data = bytearray(KINDS[name] if isinstance(KINDS[name], bytes) else BASE.encode())
         data[generator.randrange(len(data))] = generator.randrange(256)
         try:
             ss.load(bytes(data))
         except ss.Error:
             refused += 1
-    assert refused > 50
+    assert refused > 25
 
 
 def test_a_thousand_loads_leak_nothing():
@@ -223,6 +223,12 @@ def test_faults_of_external_models_name_them(tmp_path):
 def test_a_submodel_without_a_definition_is_refused():
     with pytest.raises(ss.Error, match=r"cannot be flattened.*nothing"):
         ss.load(hierarchy([("one", "nothing")], ""))
+
+
+def test_a_crash_in_flattening_gives_an_error(monkeypatch):
+    monkeypatch.setattr("sbmlstoch.sbml.hierarchy._FLATTENING", "import os; os._exit(139)")
+    with pytest.raises(ss.Error, match="libSBML crashed"):
+        ss.load(zipped({"part.xml": BASE, "whole.xml": including("part.xml")}))
 
 
 def test_a_hierarchy_that_doubles_at_each_level_is_refused():

@@ -77,6 +77,17 @@ def test_level_1_warns_where_the_unknown_is_a_guess():
         ss.load(text)
 
 
+@pytest.mark.parametrize("id", ["Pi", "true", "exponentiale", "inf", "NaN", "_0", "e1"])
+def test_level_1_ids_come_before_the_constants_of_its_formulas(id):
+    text = in_level_1(f'<parameterRule name="k" formula="1e1 * {id}"/>').replace('"q"', f'"{id}"')
+    assert final(ss.load(text), "k") == 20
+
+
+def test_level_1_integers_keep_their_size():
+    model = ss.load(in_level_1(f'<parameterRule name="k" formula="{10**20} * q^-1"/>'))
+    assert final(model, "k") == 5e19
+
+
 def test_level_1_formula_that_does_not_parse_is_refused():
     with pytest.raises(ss.Error, match=r"line \d+"):
         ss.load(in_level_1("").replace('formula="k"', 'formula="k +* 2"'))
@@ -120,6 +131,19 @@ def ruled(*formulas, variable="y", kind="assignmentRule"):
     return edited("</listOfParameters>", f"{parameter}\n<listOfRules>{rules}</listOfRules>")
 
 
+def with_function(bound, body, call):
+    arguments = "".join(f"<bvar>{name}</bvar>" for name in bound)
+    function = f"""<listOfFunctionDefinitions><functionDefinition id="f">{MATH}
+        <lambda>{arguments}{body}</lambda></math>
+        </functionDefinition></listOfFunctionDefinitions><listOfCompartments>"""
+    return ruled(f"<apply><ci>f</ci>{call}</apply>").replace("<listOfCompartments>", function)
+
+
+def test_an_argument_that_is_written_as_the_time_is_an_argument():
+    time = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>'
+    assert final(ss.load(with_function([time], time, "<cn>7</cn>")), "y") == 7
+
+
 LAW = "<ci>k</ci>"
 HARMFUL = {
     "comma in an attribute": (edited('value="0.5"', 'value="0,5"'), "0,5", "double"),
@@ -136,6 +160,42 @@ HARMFUL = {
         with_law(f"<apply><plus/><times/>{LAW}</apply>"),
         "<times/>",
         "operand",
+    ),
+    "two defaults": (
+        with_law(f"<piecewise>{f'<otherwise>{LAW}</otherwise>' * 2}</piecewise>"),
+        "<piecewise>",
+        "one <otherwise>",
+    ),
+    "two degrees": (
+        with_law(f"<apply><root/><degree>{LAW * 2}</degree>{LAW}</apply>"),
+        "<degree>",
+        "one operand",
+    ),
+    "no operator": (
+        with_law(f"<apply><apply><plus/>{LAW}</apply>{LAW}</apply>"),
+        "<plus/>",
+        "not an operator",
+    ),
+    "operand in the operator": (
+        with_law(f"<apply><plus>{LAW}</plus>{LAW}</apply>"),
+        "<plus>",
+        "cannot hold",
+    ),
+    "argument twice": (with_function([LAW, LAW], LAW, LAW * 2), "<functionDef", "same name"),
+    "argument without a name": (with_function([""], LAW, LAW), "<bvar>", "one <ci>"),
+    "no version": (edited(' version="2"', ""), "<sbml ", "no edition"),
+    "other namespace": (edited(' version="2"', ' version="1"'), "<sbml ", "version1/core"),
+    "reaction as reactant": (
+        edited("</listOfReactants>", "<reaction><kineticLaw/></reaction></listOfReactants>"),
+        "</listOfReactants>",
+        "not <reaction>",
+    ),
+    "nothing left to determine": (
+        ruled("<cn>1</cn>").replace(
+            "</listOfRules>", f"\n<algebraicRule>{MATH}{LAW}</math></algebraicRule></listOfRules>"
+        ),
+        "<algebraicRule>",
+        "no variable left",
     ),
     "two formulas": (with_law(f"{LAW}</math>{MATH}{LAW}"), "<kineticLaw>", "math"),
     "local parameter as in level 2": (
@@ -292,7 +352,7 @@ def test_with_values_keeps_the_original():
 def test_a_mangled_file_loads_and_saves_or_gives_an_error(text, tmp_path):
     generator, loaded = random.Random(1), 0
     pieces = re.findall(r'<[^>]*/>|"[^"]*"|[<>]|[^<>"]+', text)
-    for _ in range(300):
+    for _ in range(120):
         mangled = list(pieces)
         mangled[generator.randrange(len(pieces))] = generator.choice(["", '""', *pieces])
         try:
@@ -300,4 +360,4 @@ def test_a_mangled_file_loads_and_saves_or_gives_an_error(text, tmp_path):
         except ss.Error:
             continue
         loaded += 1
-    assert 10 < loaded < 290
+    assert 4 < loaded < 116

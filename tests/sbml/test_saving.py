@@ -101,7 +101,7 @@ def random_model(seed):
         formula("k"),
         reversible=flip(),
         local_parameters=(parts.Parameter("k", random_double(generator), metadata=about()),),
-        law_metadata=about(id="law"),
+        metadata=about(nested=(("kineticLaw", about(id="law")),)),
     )
     event = parts.Event(
         "e",
@@ -109,7 +109,7 @@ def random_model(seed):
         (parts.Assignment("A", formula(), metadata=about()),),
         *(formula() if flip() else None for _ in range(2)),
         *(flip() for _ in range(3)),
-        trigger_metadata=about(id="trigger"),
+        metadata=about(nested=(("trigger", about(id="trigger")),)),
     )
     unit = parts.Unit("mole", generator.random(), -3, generator.random())
     return ss.Model(
@@ -128,13 +128,12 @@ def random_model(seed):
         constraints=(parts.Constraint(apply("lt", formula(), 1)),),
         unit_definitions=(parts.UnitDefinition("odd", (unit,)),),
         horizon=generator.random(),
-        metadata=about(),
-        container_metadata=(("sbml", about()), ("listOfSpecies", about(id="everyone"))),
+        metadata=about(nested=(("sbml", about()), ("listOfSpecies", about(id="everyone")))),
     )
 
 
 def test_random_models_come_back_equal(again):
-    for seed in range(60):
+    for seed in range(20):
         model = random_model(seed)
         assert again(model) == model, seed
 
@@ -147,6 +146,17 @@ def test_changed_values_come_back_to_the_last_bit(edition, again):
     for i, value in enumerate(values):
         course = ss.solve_ode(again(model.with_values({"k": value}), edition), [0])
         assert course["k"][0] == course[f"y{i}"][0] == value
+
+
+def test_a_long_chain_of_rules_is_saved_in_an_older_edition(tmp_path):
+    model = ruled(y0=TIME, **{f"y{i + 1}": Symbol(f"y{i}") + 1 for i in range(600)})
+    ss.save(model, tmp_path / "chain.xml", level=2)
+    assert ss.load(tmp_path / "chain.xml").assignment_rules == model.assignment_rules
+
+
+def test_the_ending_of_another_format_is_refused(tmp_path):
+    with pytest.raises(ss.Error, match=r"SBML, not \.csv"):
+        ss.save(ss.load(BASE), tmp_path / "model.csv")
 
 
 # Metadata

@@ -42,6 +42,12 @@ def test_a_first_row_that_counts_up_is_data_in_a_square_matrix(tmp_path):
     assert read(tmp_path, "0,1,2\n0.5,0,0\n0,0.5,0").values[0].tolist() == [0, 1, 2]
 
 
+def test_a_file_that_starts_by_counting_up_is_flagged(tmp_path):
+    (tmp_path / "counts.csv").write_text("1,2,3\n7,8,9")
+    with pytest.warns(ss.ModelWarning, match="taken as a header"):
+        assert read_matrix(tmp_path / "counts.csv").values.tolist() == [[7, 8, 9]]
+
+
 def test_a_frame_is_aligned_by_its_labels():
     frame = pd.DataFrame(VALUES, index=["A", "B"], columns=["A", "B"])
     assert read_matrix(frame[["B", "A"]], square=True).values.tolist() == VALUES

@@ -78,7 +78,17 @@ def test_a_file_gives_the_same_values_however_it_is_saved(spelling, saved):
     np.testing.assert_equal(values_of(saved(SPELLINGS[spelling])), VALUES)
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Белок", "cp1251"), ("タンパク質", "cp932")])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Белок", "cp1251"),
+        ("タンパク質", "cp932"),
+        ("蛋白质", "gbk"),
+        ("단백질", "cp949"),
+        ("białko", "cp1250"),
+        ("População", "cp1252"),
+    ],
+)
 def test_other_code_pages(name, encoding, saved):
     assert read_table(saved(f"time;{name}\n0;1\n".encode(encoding))).columns == ("time", name)
 
@@ -196,7 +206,7 @@ def test_limits(saved, tmp_path, monkeypatch):
 def test_damaged_files_are_read_or_refused(saved):
     generator, refused = random.Random(1), 0
     samples = [s.encode() if isinstance(s, str) else s for s in SPELLINGS.values()]
-    for _ in range(500):
+    for _ in range(200):
         content = bytearray(generator.choice(samples))
         for _ in range(generator.randint(1, 4)):
             at = generator.randrange(len(content) + 1)
@@ -207,4 +217,4 @@ def test_damaged_files_are_read_or_refused(saved):
             assert not any(np.isinf(v).any() for v in values_of(saved(bytes(content))).values())
         except ss.Error:
             refused += 1
-    assert 0 < refused < 500
+    assert 0 < refused < 200

@@ -1,0 +1,71 @@
+"""From the bytes of a file to its text, in whichever encoding it was saved."""
+
+import codecs
+import re
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_HEAD = 400
+
+_WESTERN = "cp1252"
+_CODE_PAGES = (
+    _WESTERN,
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "big5",
+    "macroman",
+)
+_STRAY = re.compile("[\udc80-\udcff]")
+_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,200}")
+_SEARCHED_BYTES = 1_000_000
+# A sign on its own, or a word with no more than two accented letters in a row.
+_WESTERN_WORD = re.compile(r"[À-ÿ°µ±²³–—’\xa0]|(?=.*[A-Za-z])(?!.*[^@-~]{3})[@-~À-ÿ°µ±²–—’\xa0]+")
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, told by a mark, or else by the zero bytes in its ASCII characters."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:_HEAD]
+    if 3 * head.count(0) <= len(head):
+        return None
+    bits = 32 if head[1:3] == b"\0\0" else 16
+    return f"utf-{bits}-{'le' if head[1::2].count(0) > head[::2].count(0) else 'be'}"
+
+
+def guessed(data: bytes) -> tuple[str, str]:
+    """The text of bytes that are not valid Unicode, and the code page that it is read in."""
+    text = data.decode("utf-8-sig", errors="surrogateescape")
+    strays = len(_STRAY.findall(text))
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - strays
+    is_utf_8_but_for_strays = sound >= strays and not re.search(f"{_STRAY.pattern}{{2}}", text)
+    page = _WESTERN if is_utf_8_but_for_strays else _code_page(data)
+    if page == _WESTERN:
+        return _STRAY.sub(_as_western, text), page
+    return data.decode(page, errors="replace"), page
+
+
+def _code_page(data: bytes) -> str:
+    """Judged by the words that are not ASCII, since markup and numbers would drown them."""
+    lines = (line for line in data.splitlines() if not line.isascii())
+    words = dict.fromkeys(_WORD.findall(b"\n".join(lines), 0, _SEARCHED_BYTES))
+    # A few accents fit many code pages, and this is the commonest.
+    if all(_WESTERN_WORD.fullmatch(word.decode(_WESTERN, "replace")) for word in words):
+        return _WESTERN
+    import chardet
+
+    found = chardet.detect(b"\n".join(words), include_encodings=_CODE_PAGES)["encoding"]
+    return codecs.lookup(found or _WESTERN).name
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode(_WESTERN, errors="replace")

@@ -1,0 +1,100 @@
+"""What defines each symbol of a model, in core operators, and how each value is stored."""
+
+from collections.abc import Iterable
+
+from sbmlstoch.errors import Error, listing
+from sbmlstoch.model.components import Assignment, Reaction, Species, SpeciesReference
+from sbmlstoch.model.expression import (
+    ONE,
+    ZERO,
+    Apply,
+    Expression,
+    Number,
+    Symbol,
+    fold,
+    substitution,
+)
+from sbmlstoch.model.lowering import Lowering
+from sbmlstoch.model.matching import algebraic_variables, symbols_read
+from sbmlstoch.model.model import Model
+from sbmlstoch.model.names import unused_id
+from sbmlstoch.model.scopes import Scope
+from sbmlstoch.model.survey import event_assignments
+
+
+class Definitions:
+    """The model's formulas by the ids that they define. They still read the model's symbols.
+
+    A local parameter is the symbol `reaction.id`. Each `rateOf` is a symbol too, with its target
+    in `rates`, because it does not read the value of that target.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.variables = model, model.variables
+        self.rates: dict[str, Expression] = {}
+        self._lower = Lowering({function.id: function for function in model.functions})
+        self._with_rates: dict[Expression, Expression] = {}
+        self._defaulted: dict[str, dict[str, None]] = {}
+        self.rules = self.assigned(model.assignment_rules)
+        self.rate_rules = self.assigned(model.rate_rules)
+        self.starts = self.assigned(model.initial_assignments)
+        self.laws = {reaction.id: self._law(reaction) for reaction in model.reactions}
+        self.always = self.rules | {id: law or ZERO for id, law in self.laws.items()}
+        self.algebraic_rules = [self.lowered(r.math) for r in model.algebraic_rules if r.math]
+        self.algebraic_variables = algebraic_variables(model, self.algebraic_rules, self.always)
+        self.stored_as_concentration = self._stored_as_concentration()
+
+    def lowered(self, math: Expression) -> Expression:
+        return fold(self._lower(math), self._rate_as_symbol, self._with_rates)
+
+    def assigned(self, assignments: Iterable[Assignment]) -> dict[str, Expression]:
+        found = {a.variable: self.lowered(a.math) for a in assignments if a.math}
+        if strays := [id for id in found if id not in self.variables]:
+            raise Error(f"{strays[0]!r} is assigned a value but is not defined")
+        return found
+
+    def stored_per_symbol(self, id: str, scope: Scope) -> Expression:
+        """The compartment's size where a concentration is stored as an amount, else 1."""
+        part = self.variables[id]
+        if isinstance(part, Species) and not self.model.is_amount(id):
+            return ONE if id in self.stored_as_concentration else scope.symbol(part.compartment)
+        return ONE
+
+    def stoichiometry(self, reference: SpeciesReference, name: str) -> Expression:
+        if reference.stoichiometry is None:
+            self.assume("no stoichiometry is given for {}; it is taken as 1.", name)
+            return ONE
+        return Number(reference.stoichiometry)
+
+    def assume(self, text: str, id: str) -> None:
+        """Note a default that was taken. `text` has a place for all the ids that it concerns."""
+        self._defaulted.setdefault(text, {})[id] = None
+
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(text.format(listing(ids)) for text, ids in self._defaulted.items())
+
+    def _law(self, reaction: Reaction) -> Expression | None:
+        if reaction.law is None:
+            self.assume("no rate law is given for {}; the rate is taken as 0.", reaction.id)
+            return None
+        local: dict[Expression, Expression] = {
+            Symbol(p.id): Symbol(f"{reaction.id}.{p.id}") for p in reaction.local_parameters
+        }
+        return self.lowered(substitution(local)(reaction.law) if local else reaction.law)
+
+    def _rate_as_symbol(self, node: Expression, arguments: list[Expression]) -> Expression:
+        if isinstance(node, Apply) and node.operator == "rateOf":
+            self.rates[id := unused_id(str(node), self.rates)] = arguments[0]
+            return Symbol(id)
+        return node.with_arguments(arguments)
+
+    def _stored_as_concentration(self) -> set[str]:
+        """The species under rate rules, but for those whose amount an event's resizing keeps."""
+        assigned = {assignment.variable for assignment in event_assignments(self.model)}
+
+        def can_jump(compartment: str) -> bool:
+            read = symbols_read(Symbol(compartment), self.always)
+            return bool(read & assigned) and read.isdisjoint(self.algebraic_variables)
+
+        parts = (self.variables[id] for id in self.rate_rules)
+        return {p.id for p in parts if isinstance(p, Species) and not can_jump(p.compartment)}
