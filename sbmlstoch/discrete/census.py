@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbmlstoch.arguments import Floats
-from sbmlstoch.discrete.inputs import check_not_negative, check_size, checked_names, position
+from sbmlstoch.discrete.inputs import check_not_negative, check_size, checked_states, position
 from sbmlstoch.errors import Error, listing, warn
 from sbmlstoch.tables.matrix import TIME_HEADER, Matrix, are_years, read_matrix
 from sbmlstoch.tables.reading import Source
@@ -16,11 +16,13 @@ _YOUNG = re.compile(r"(?:young|births|offspring)[ _](?:from|of|to|by)[ _](.+)", 
 
 
 class _Series(NamedTuple):
-    """A row of values for each class, and a column for each census in the order of time."""
+    """A row of values for each class, and a column for each census."""
 
     label: str
     names: tuple[str, ...]
     values: Floats
+    times: Floats | None
+    """Of the censuses, where the table tells."""
 
 
 def estimated_matrix(
@@ -29,35 +31,51 @@ def estimated_matrix(
     """The name of the model, the names of its classes, and its matrix."""
     census = _read(counts, "census")
     census, births = _split(census) if young is None else (census, _read(young, "young"))
-    (size, times), label = census.values.shape, census.label
+    size, label = len(census.values), census.label
     check_size(size)
-    names = checked_names(census.names, size, label)
-    if size < 2 or times < 2:
-        raise Error(f"{label} needs at least 2 classes and 2 censuses, not {size} and {times}.")
-    if births.values.shape[1] != times or len(births.values) > size:
-        raise Error(
-            f"{births.label} needs at most {size} classes with {times} censuses each, but has "
-            f"{len(births.values)} with {births.values.shape[1]}."
-        )
+    names = checked_states(census.names, size, label)
+    counted, born = _in_order_of_time(census, births)
     parents = [position(_parent(name), names, label) for name in births.names]
     if len(set(parents)) < len(parents):
         raise Error(f"{births.label} lists the young of one class twice. Add them up.")
     matrix = np.zeros((size, size))
-    for parent, born in zip(
-        parents or range(size - len(births.values), size), births.values, strict=True
-    ):
-        matrix[0, parent] = _mean_ratio(born, census.values[parent], label, [names[parent]])
+    for parent, its_young in zip(parents or range(size - len(born), size), born, strict=True):
+        matrix[0, parent] = _mean_ratio(its_young, counted[parent], label, [names[parent]])
     for older in range(1, size):
         sources = [older - 1, older] if last_class_stays and older == size - 1 else [older - 1]
-        before = census.values[sources, :-1].sum(axis=0)
+        before = counted[sources, :-1].sum(axis=0)
         named = [names[source] for source in sources]
-        matrix[older, sources] = _mean_ratio(census.values[older, 1:], before, label, named)
+        matrix[older, sources] = _mean_ratio(counted[older, 1:], before, label, named)
     if matrix[0].argmax() == 0 and matrix[0, 0] and not matrix[0, -1]:
         warn(
             f"{label}: the first class, {names[0]!r}, has the most young and the last has none. "
             "Check that the classes are listed from the youngest to the oldest."
         )
     return Path(label).name, names, matrix
+
+
+def _in_order_of_time(census: _Series, births: _Series) -> tuple[Floats, Floats]:
+    """The values of both. One that gives no times lists its censuses as the other does."""
+    size, count = census.values.shape
+    if size < 2 or count < 2:
+        raise Error(
+            f"{census.label} needs at least 2 classes and 2 censuses, not {size} and {count}."
+        )
+    if births.values.shape[1] != count or len(births.values) > size:
+        raise Error(
+            f"{births.label} needs at most {size} classes with {count} censuses each, but has "
+            f"{len(births.values)} with {births.values.shape[1]}."
+        )
+    times = [series.times for series in (census, births) if series.times is not None]
+    if not times:
+        return census.values, births.values
+    if set(times[0]) != set(times[-1]):
+        first, second = (listing(f"{time:g}" for time in each) for each in times)
+        raise Error(
+            f"{census.label} has censuses at {first}, but {births.label} at {second}. "
+            "Give both the same times, with empty cells for what is unknown."
+        )
+    return census.values[:, times[0].argsort()], births.values[:, times[-1].argsort()]
 
 
 def _read(source: Source, name: str) -> _Series:
@@ -73,8 +91,7 @@ def _read(source: Source, name: str) -> _Series:
                 f"{matrix.label}: the censuses must be one step apart, but are at "
                 f"{listing(times)}. Add an empty census for each gap."
             )
-        values = values[:, np.argsort(moments)]
-    return _Series(matrix.label, names, values)
+    return _Series(matrix.label, names, values, moments)
 
 
 def _has_a_row_a_census(matrix: Matrix) -> bool:
@@ -117,7 +134,7 @@ def _split(census: _Series) -> tuple[_Series, _Series]:
         )
     names = np.array(census.names)
     classes, young = (
-        _Series(census.label, tuple(names[rows].tolist()), census.values[rows])
+        census._replace(names=tuple(names[rows].tolist()), values=census.values[rows])
         for rows in (~is_young, is_young)
     )
     return classes, young
@@ -136,4 +153,8 @@ def _mean_ratio(made: Floats, makers: Floats, label: str, classes: list[str]) ->
             f"{label}: the counts give no ratio for the survival or the births of class "
             f"{listing(classes)}. Fill in what is missing, or merge it with a neighbour."
         )
-    return float(np.mean(made[known] / makers[known]))
+    with np.errstate(over="ignore"):
+        ratio = float(np.mean(made[known] / makers[known]))
+    if np.isinf(ratio):
+        raise Error(f"{label}: the ratios of class {listing(classes)} overflow. Check its counts.")
+    return ratio

@@ -3,33 +3,40 @@
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from sbmlstoch.arguments import Floats, Seed, checked_seed, checked_whole
 from sbmlstoch.discrete.examples import CHAINS
 from sbmlstoch.discrete.inputs import Given, Population, given_matrix
-from sbmlstoch.discrete.matrix_model import MOST_ROWS, MatrixModel
-from sbmlstoch.discrete.projection import Simulation, checked_steps
-from sbmlstoch.display import Block, Heading, Table, counted
+from sbmlstoch.discrete.matrix_model import MatrixModel
+from sbmlstoch.discrete.projection import ChainEnsemble, checked_steps
+from sbmlstoch.display import MOST_ROWS, Block, Heading, Table, counted
 from sbmlstoch.errors import Error, listing, unknown, warn
 from sbmlstoch.network.laplacian import log_stationary
 from sbmlstoch.progress import progress
 from sbmlstoch.results.result import recorded
 from sbmlstoch.tables.reading import Source
 
-_ROUND_OFF, _ROUNDED_ENTRIES = 1e-9, 1.001e-3
+_ROUND_OFF = 1e-9
+_ROUNDED_ENTRIES = 1.001e-3  # a sum of 0.999, as from thirds to three decimals, still passes
 
 
-class CommunicatingClass(NamedTuple):
-    """States that can each be reached from each."""
+@dataclass(frozen=True)
+class CommunicatingClass:
+    """States of a `MarkovChain` that can each be reached from each.
+
+    Attributes:
+        states: Their names.
+        closed: Whether the chain never leaves them. Otherwise they are transient.
+        period: The greatest common divisor of the times of return; None if there is no return.
+    """
 
     states: tuple[str, ...]
     closed: bool
-    """Whether the chain never leaves them. Otherwise they are transient."""
     period: int | None
-    """The greatest common divisor of the times of return; None if there is no return."""
 
 
 class MarkovChain(MatrixModel):
@@ -41,6 +48,11 @@ class MarkovChain(MatrixModel):
         states: The names of the states. By default they are the table's, or else 1, 2, 3, ...
         sums: Whether the given "rows" or "columns" sum to 1. It is needed only where both do and
             the matrix is not symmetric.
+
+    Attributes:
+        name: That of the file or the example.
+        states: The names of the states, in the order of all arrays.
+        matrix: Entry [i, j] is the chance of going from state j to state i.
 
     >>> chain = MarkovChain([[0.9, 0.1], [0.3, 0.7]], ["dry", "wet"])
     >>> chain.distribution("dry", 2), chain.stationary
@@ -55,9 +67,9 @@ class MarkovChain(MatrixModel):
         sums: Literal["rows", "columns"] | None = None,
     ) -> None:
         given = given_matrix(matrix, states, CHAINS)
-        self._description, self._sums = given.description, _direction(given, sums)
+        self._sums = _direction(given, sums)
         values = given.matrix.values.T if self._sums == "rows" else given.matrix.values
-        super().__init__(given.name, given.states, values / values.sum(axis=0))
+        super().__init__(given.name, given.states, values / values.sum(axis=0), given.description)
         self.settings = recorded(model=self.name, sums=self._sums)
 
     def distribution(self, start: Population, steps: int) -> Floats:
@@ -74,6 +86,7 @@ class MarkovChain(MatrixModel):
 
     @functools.cached_property
     def communicating_classes(self) -> tuple[CommunicatingClass, ...]:
+        """In the order of their first states."""
         return tuple(
             CommunicatingClass(
                 tuple(self.states[member] for member in members),
@@ -85,6 +98,7 @@ class MarkovChain(MatrixModel):
 
     @property
     def irreducible(self) -> bool:
+        """Whether every state leads to every other."""
         return len(self._classes) == 1
 
     @property
@@ -115,8 +129,18 @@ class MarkovChain(MatrixModel):
 
     def simulate(
         self, start: Population, steps: int, *, runs: int = 1000, seed: Seed = None
-    ) -> Simulation:
-        """Random runs of a population of whole individuals, which move independently."""
+    ) -> ChainEnsemble:
+        """Random runs of a population of whole individuals, which move independently.
+
+        Args:
+            start: The name of one individual's state, numbers by name, or a number for each state.
+            steps: How many steps to take.
+            runs: How often to do so.
+            seed: A whole number or a NumPy generator. By default one is drawn and recorded.
+
+        >>> MarkovChain("frogs").simulate({"region 1": 100}, 5, runs=10).counts.shape
+        (10, 6, 4)
+        """
         population, runs = self._population(start), checked_whole("runs", runs)
         if (population != np.rint(population)).any() or population.sum() > 2**53:
             raise Error(f"{self.name}: to simulate, the start must be whole numbers below 2^53.")
@@ -133,7 +157,7 @@ class MarkovChain(MatrixModel):
                     counts[:, step + 1][:, targets[state]] += moved
                 advance(step + 1)
         settings = recorded(model=self.name, method="multinomial", runs=runs, seed=seed)
-        return Simulation(self.states, counts, settings)
+        return ChainEnsemble(self.states, counts, settings)
 
     @functools.cached_property
     def _classes(self) -> list[list[int]]:
@@ -152,15 +176,17 @@ class MarkovChain(MatrixModel):
         return {
             "irreducible": self.irreducible,
             "period": self.period,
-            "communicating_classes": [kind._asdict() for kind in self.communicating_classes],
+            "communicating_classes": [asdict(kind) for kind in self.communicating_classes],
             "stationary_distributions": self.stationary_distributions,
         }
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading(f"Markov chain {self.name}: {counted(len(self.states), 'state')}")
-        facts = [f"{self._description}."] if self._description else []
-        facts += ["The given rows sum to 1, so it is shown transposed."] * (self._sums == "rows")
-        facts += ["Every state leads to every other."] * self.irreducible
+        facts = list(self._about)
+        if self._sums == "rows":
+            facts.append("The given rows sum to 1, so it is shown transposed.")
+        if self.irreducible:
+            facts.append("Every state leads to every other.")
         if self.period > 1:
             facts.append(f"The period is {self.period}, so the distribution need not settle.")
         elif len(self.stationary_distributions) == 1:
@@ -193,7 +219,7 @@ def _direction(given: Given, sums: str | None) -> str:
     values, label = given.matrix.values, given.matrix.label
     with np.errstate(over="ignore"):
         totals = {"columns": values.sum(axis=0), "rows": values.sum(axis=1)}
-    if sums is not None and sums not in totals:
+    if sums not in (None, *totals):
         raise unknown("choice of sums", sums, totals)
     gaps = {way: np.abs(total - 1) for way, total in totals.items() if sums in (None, way)}
     for tolerance in (_ROUND_OFF, _ROUNDED_ENTRIES):

@@ -7,12 +7,15 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
 
+ROUND_OFF = 1e-12
+
 
 def growth_rate_of(matrix: Floats) -> float:
     """By bisection on the equation of Euler and Lotka: a newborn's discounted young are 1."""
     floor = float(_staying(matrix).max())
     if not len(_fertile(matrix)):
         return floor
+    # The rate is at most the largest sum of a column, which has up to three entries.
     low, high = floor, min(3 * float(matrix.max()), np.finfo(float).max)
     while low < (rate := low + (high - low) / 2) < high:
         renews = _log_births(matrix, _log_cohort(matrix, rate, 0)) > np.log(rate)
@@ -32,7 +35,7 @@ def log_stable_ages(matrix: Floats, rate: float) -> Floats:
         return older
     # It has young that never live to join it. The classes that they do reach are a model apart.
     younger = matrix[:size, :size]
-    if growth_rate_of(younger) >= rate * (1 - 1e-12):
+    if growth_rate_of(younger) >= rate * (1 - ROUND_OFF):
         return _padded(log_stable_ages(younger, growth_rate_of(younger)), len(matrix))
     cohort = _log_cohort(younger, rate, 0)
     newborn = births - np.log(rate - np.exp(_log_births(younger, cohort)))

@@ -1,5 +1,6 @@
 """The matrices, names and populations that users give, checked."""
 
+import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.discrete.examples import CHAINS, LESLIE_MODELS, Example
-from sbmlstoch.errors import Error, LimitError, listing, unknown
+from sbmlstoch.errors import Error, LimitError, described, listing, unknown
 from sbmlstoch.tables.matrix import Matrix, read_matrix
 from sbmlstoch.tables.reading import Source
 
@@ -43,7 +44,7 @@ def given_matrix(
     check_size(len(matrix.values))
     check_not_negative(matrix)
     own = matrix.row_names or matrix.column_names
-    names = checked_names(own if states is None else states, len(matrix.values), matrix.label)
+    names = checked_states(own if states is None else states, len(matrix.values), matrix.label)
     if names != own and set(names) == set(own):
         raise Error(
             f"{matrix.label} names its states {listing(own)}, in another order. "
@@ -54,15 +55,16 @@ def given_matrix(
 
 
 def check_not_negative(matrix: Matrix) -> None:
-    for row, column in np.argwhere(matrix.values < 0)[:1]:
+    if (matrix.values < 0).any():
+        row, column = np.argwhere(matrix.values < 0)[0]
         value = matrix.values[row, column]
         raise Error(f"{matrix.place(row, column)}: {value:g} is negative, which no entry can be.")
 
 
-def checked_names(names: Any, count: int, label: str) -> tuple[str, ...]:
+def checked_states(names: Any, count: int, label: str) -> tuple[str, ...]:
     """Distinct names, which are 1, 2, 3 and so on if there are none."""
     if isinstance(names, str) or not hasattr(names, "__len__"):
-        raise Error(f"{label}: the names must be a list, as in ['A', 'B'], not {names!r:.60}.")
+        raise Error(f"{label}: the names must be a list, as in ['A', 'B'], not {described(names)}.")
     found = tuple(map(str, names)) or tuple(str(number + 1) for number in range(count))
     if len(found) != count or not all(found):
         raise Error(f"{label} needs {count} names, but has {sum(map(bool, found))}.")
@@ -73,6 +75,8 @@ def checked_names(names: Any, count: int, label: str) -> tuple[str, ...]:
 
 def position(name: object, states: Sequence[str], label: str) -> int:
     """Where a state is. Letter case counts only where it tells states apart."""
+    if isinstance(name, str) and name in states:
+        return states.index(name)
     alike = [state for state in states if state.casefold() == str(name).casefold()]
     if len(alike) == 1 or str(name) in alike:
         return states.index(alike[0] if len(alike) == 1 else str(name))
@@ -86,15 +90,17 @@ def checked_population(start: Any, states: Sequence[str], label: str) -> Floats:
     # A Series that is only numbered is a plain list of numbers.
     if hasattr(start, "items") and getattr(getattr(start, "index", None), "start", None) != 0:
         named = {position(name, states, label): number for name, number in start.items()}
+        if len(named) < len(start):
+            raise Error(f"{label}: the start names one state twice. Add the numbers up.")
         start = [named.get(place, 0) for place in range(len(states))]
     try:
         numbers = np.array(start, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         numbers = np.zeros(0)
     if numbers.shape != (len(states),):
         raise Error(
             f"{label}: the start must be a name, numbers by name, or {len(states)} numbers for "
-            f"{listing(states)}; not {start!r:.60}."
+            f"{listing(states)}; not {described(start)}."
         )
     if not (np.isfinite(numbers) & (numbers >= 0)).all() or not numbers.any():
         raise Error(f"{label}: the start must be finite numbers, none negative and not all 0.")
@@ -106,7 +112,7 @@ def _example(source: Source, examples: Mapping[str, Example]) -> Example | None:
         return None
     if source in examples:
         return examples[source]
-    if source.isidentifier() and len(source) < 100 and not Path(source).exists():
+    if source.isidentifier() and not os.path.exists(source):  # noqa: PTH110, as it never raises
         for kind, others in (("MarkovChain", CHAINS), ("LeslieModel", LESLIE_MODELS)):
             if source in others:
                 raise Error(f"{source!r} is a {kind}. Load it with sbmlstoch.{kind}({source!r}).")

@@ -10,14 +10,12 @@ import numpy as np
 from sbmlstoch.arguments import Floats
 from sbmlstoch.discrete.census import estimated_matrix
 from sbmlstoch.discrete.examples import LESLIE_MODELS
-from sbmlstoch.discrete.growth import growth_rate_of, log_stable_ages, period_of
+from sbmlstoch.discrete.growth import ROUND_OFF, growth_rate_of, log_stable_ages, period_of
 from sbmlstoch.discrete.inputs import Given, given_matrix, position
 from sbmlstoch.discrete.matrix_model import MatrixModel
 from sbmlstoch.display import Block, Heading, counted
 from sbmlstoch.errors import Error, listing, warn
 from sbmlstoch.tables.reading import Source
-
-_ROUND_OFF = 1e-12
 
 
 class LeslieModel(MatrixModel):
@@ -31,18 +29,20 @@ class LeslieModel(MatrixModel):
             "harvest" or "birds".
         states: The names of the classes. By default they are the table's, or else 1, 2, 3, ...
 
+    Attributes:
+        name: That of the file or the example.
+        states: The names of the classes, in the order of all arrays.
+        matrix: Entry [i, j] is what one individual of class j adds to class i in a step.
+
     >>> model = LeslieModel([[1, 4], [0.5, 0]], ["young", "adult"])
     >>> round(model.growth_rate, 9), model.stable_ages, round(model.doubling_time, 9)
     (2.0, array([0.8, 0.2]), 1.0)
     """
 
-    _description = ""
-
     def __init__(self, matrix: Source, states: Sequence[str] | None = None) -> None:
         given = given_matrix(matrix, states, LESLIE_MODELS)
         _check_shape(given)
-        super().__init__(given.name, given.states, given.matrix.values)
-        self._description = given.description
+        super().__init__(given.name, given.states, given.matrix.values, given.description)
         self._check_survival()
 
     @staticmethod
@@ -67,9 +67,9 @@ class LeslieModel(MatrixModel):
         >>> round(LeslieModel.from_census(counts, young).growth_rate, 4)
         1.1946
         """
+        name, states, matrix = estimated_matrix(counts, young, last_class_stays)
         model = object.__new__(LeslieModel)
-        MatrixModel.__init__(model, *estimated_matrix(counts, young, last_class_stays))
-        model._description = "Estimated from a census"
+        MatrixModel.__init__(model, name, states, matrix, "Estimated from a census")
         model._check_survival()
         return model
 
@@ -81,7 +81,7 @@ class LeslieModel(MatrixModel):
     @property
     def doubling_time(self) -> float:
         """In steps; infinite for a population that does not grow."""
-        grows = self.growth_rate > 1 + _ROUND_OFF
+        grows = self.growth_rate > 1 + ROUND_OFF
         return math.log(2) / math.log(self.growth_rate) if grows else math.inf
 
     @property
@@ -95,43 +95,41 @@ class LeslieModel(MatrixModel):
     def harvest(self, states: str | Iterable[str]) -> "Harvest":
         """The share of these classes to take in each step, so that the population stays steady.
 
+        Args:
+            states: The name of a class, or several.
+
         >>> round(LeslieModel("harvest").harvest(["3", "4"]).spared, 4)
         0.4325
         """
         from scipy.optimize import brentq
 
-        names = (
-            list(states)
-            if isinstance(states, Iterable) and not isinstance(states, str)
-            else [states]
-        )
+        several = isinstance(states, Iterable) and not isinstance(states, str)
+        names = list(states) if several else [states]
         rows = sorted({position(name, self.states, self.name) for name in names})
         if not rows:
             raise Error(f"{self.name}: name at least one class to harvest.")
-        if self.growth_rate < 1 - _ROUND_OFF:
+        if self.growth_rate < 1 - ROUND_OFF:
             raise Error(
                 f"{self.name} shrinks even without a harvest: its growth rate is "
                 f"{self.growth_rate:.6g}."
             )
-        if self.growth_rate <= 1 + _ROUND_OFF:
+        if self.growth_rate <= 1 + ROUND_OFF:
             return Harvest(self, rows, 1.0)
         if (least := growth_rate_of(_thinned(self.matrix, rows, 0))) > 1:
             raise Error(
                 f"{self.name} still grows by {least:.6g} a step if all of class "
                 f"{listing(self.states[row] for row in rows)} is taken. Add a younger class."
             )
-        spared = brentq(
-            lambda s: growth_rate_of(_thinned(self.matrix, rows, s)) - 1,
-            0,
-            1,
-            xtol=1e-300,
-            maxiter=2000,
-        )
-        return Harvest(self, rows, spared)
+
+        def excess(spared: float) -> float:
+            return growth_rate_of(_thinned(self.matrix, rows, spared)) - 1
+
+        # The share can be tiny, so only the relative tolerance may end the search.
+        return Harvest(self, rows, brentq(excess, 0, 1, xtol=1e-300, maxiter=2000))
 
     def _check_survival(self) -> None:
         surviving = self.matrix[1:].sum(axis=0)
-        if (over := np.flatnonzero(surviving > 1 + _ROUND_OFF)).size:
+        if (over := np.flatnonzero(surviving > 1 + ROUND_OFF)).size:
             warn(
                 f"{self.name}: the survival of class {self.states[over[0]]!r} is "
                 f"{surviving[over[0]]:.6g}, above 1. Unless others move in, check the numbers."
@@ -145,11 +143,11 @@ class LeslieModel(MatrixModel):
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading(f"Leslie model {self.name}: {counted(len(self.states), 'class', 'classes')}")
-        facts = [f"{self._description}."] if self._description else []
+        facts = list(self._about)
         rate = self.growth_rate
         if not rate:
             facts.append("No class renews itself, so the population dies out.")
-        elif math.isclose(rate, 1, rel_tol=1e-9):
+        elif math.isclose(rate, 1):
             facts.append("The growth rate is 1: the population is steady.")
         else:
             change, time = "doubles" if rate > 1 else "halves", math.log(2) / abs(math.log(rate))
@@ -169,15 +167,19 @@ class Harvest(LeslieModel):
         taken: One minus that.
     """
 
+    harvested: tuple[str, ...]
+    spared: float
+    taken: float
+
     def __init__(self, model: LeslieModel, rows: list[int], spared: float) -> None:
-        MatrixModel.__init__(self, model.name, model.states, _thinned(model.matrix, rows, spared))
         self.harvested = tuple(model.states[row] for row in rows)
         self.spared, self.taken = float(spared), 1 - float(spared)
-        kind = "class" if len(rows) == 1 else "classes"
-        self._description = (
-            f"Of {kind} {listing(self.harvested)}, each step takes the share {self.taken:.6g} and "
-            f"spares {self.spared:.6g}"
+        about = (
+            f"Of {'class' if len(rows) == 1 else 'classes'} {listing(self.harvested)}, each step "
+            f"takes the share {self.taken:.6g} and spares {self.spared:.6g}"
         )
+        matrix = _thinned(model.matrix, rows, spared)
+        MatrixModel.__init__(self, model.name, model.states, matrix, about)
 
     def _facts(self) -> dict[str, Any]:
         own = {"harvested": self.harvested, "spared": self.spared, "taken": self.taken}
@@ -194,7 +196,8 @@ def _check_shape(given: Given) -> None:
     values = given.matrix.values
     allowed = np.eye(len(values), dtype=bool) | np.eye(len(values), k=-1, dtype=bool)
     allowed[0] = True
-    for row, column in np.argwhere((values > 0) & ~allowed)[:1]:
+    if values[~allowed].any():
+        row, column = np.argwhere((values > 0) & ~allowed)[0]
         fits_transposed = not values.T[~allowed].any()
         advice = "Transpose the matrix." if fits_transposed else "List the youngest class first."
         raise Error(

@@ -1,6 +1,7 @@
 """What chains and Leslie models share: a matrix T that takes a population x to T x."""
 
 import functools
+import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 from sbmlstoch import plotting
 from sbmlstoch.arguments import Floats
 from sbmlstoch.discrete.inputs import Population, checked_population
-from sbmlstoch.discrete.projection import MOST_SHOWN, Projection
-from sbmlstoch.display import Block, Table
+from sbmlstoch.discrete.projection import Projection, projection
+from sbmlstoch.display import MOST_ROWS, MOST_VARIABLES, Block, Table
 from sbmlstoch.results.result import Result, plain, recorded
 
 if TYPE_CHECKING:
@@ -21,22 +22,28 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
-MOST_ROWS = 30
+_COMPARED_DIGITS = 9
+_LONGEST_LABEL = 30
 
 
 class MatrixModel(Result):
     """`matrix[i, j]` is what one individual in `states[j]` adds to `states[i]` in a step."""
 
-    def __init__(self, name: str, states: Sequence[str], matrix: Floats) -> None:
+    name: str
+    states: tuple[str, ...]
+    matrix: Floats
+
+    def __init__(self, name: str, states: Sequence[str], matrix: Floats, about: str = "") -> None:
         self.name, self.states, self.matrix = name, tuple(states), np.array(matrix)
         self.matrix.flags.writeable = False
         self.settings = recorded(model=name)
+        self._about = [f"{about}."] if about else []
 
     @functools.cached_property
     def eigenvalues(self) -> NDArray[np.complex128]:
         """From the largest in size down; of equal ones, the positive one comes first."""
         values = np.linalg.eigvals(self.matrix).astype(complex)
-        sizes = np.round(np.abs(values) / (np.abs(values).max() or 1), 9)
+        sizes = np.round(np.abs(values) / (np.abs(values).max() or 1), _COMPARED_DIGITS)
         return values[np.lexsort((-values.imag, -values.real, -sizes))]
 
     @property
@@ -48,9 +55,15 @@ class MatrixModel(Result):
     def project(self, start: Population, steps: int) -> Projection:
         """The expected population at each step from 0 to `steps`.
 
-        `start` is the name of one individual's state, numbers by name, or a number for each state.
+        Args:
+            start: The name of one individual's state, numbers by name, or a number for each state.
+            steps: How many steps to take.
+
+        >>> import sbmlstoch as ss
+        >>> ss.LeslieModel("harvest").project([100, 0, 0, 0], 2)["1"].round(9)
+        array([100.,   0.,  60.])
         """
-        return Projection(self.name, self.states, self.matrix, self._population(start), steps)
+        return projection(self.name, self.states, self.matrix, self._population(start), steps)
 
     def plot(self) -> "Figure":
         """The shares of the states in the long run, and the eigenvalues in their discs."""
@@ -77,9 +90,9 @@ class MatrixModel(Result):
             "eigenvalue_imaginary": ("eigenvalue", self.eigenvalues.imag),
         }
         states = list(self.states)
-        numbers = {k: v + 0 for k, v in self._facts().items() if isinstance(v, int | float)}
+        numbers = {k: v for k, v in self._facts().items() if isinstance(v, int | float)}
         coordinates = {"state": states, "from_state": states, "long_run": list(shares)}
-        return xr.Dataset(arrays, coordinates, {**self.settings, **numbers})
+        return xr.Dataset(arrays, coordinates, dict(recorded(**{**self.settings, **numbers})))
 
     def to_dict(self) -> dict[str, Any]:
         summary = {
@@ -103,13 +116,13 @@ class MatrixModel(Result):
         return checked_population(start, self.states, self.name)
 
     def _tables(self) -> Iterator[Block]:
-        if len(self.states) <= MOST_SHOWN:
+        if len(self.states) <= MOST_VARIABLES:
             rows = [(state, *row) for state, row in zip(self.states, self.matrix, strict=True)]
             yield Table(("to \\ from", *self.states), rows)
-        shares = dict(list(self._shares().items())[:MOST_SHOWN])
+        shares = dict(list(self._shares().items())[:MOST_VARIABLES])
         lines = list(zip(self.states, *shares.values(), strict=True))
         yield Table(("state", *shares), lines[:MOST_ROWS])
-        if len(self.states) > MOST_SHOWN:
+        if len(self.states) > MOST_VARIABLES:
             yield "Not all is shown here; `to_dict` and --json hold the rest."
 
     def _draw_shares(self, panel: "Axes") -> None:
@@ -118,8 +131,10 @@ class MatrixModel(Result):
         for index, values in enumerate(shares.values()):
             held = values > 0
             panel.barh(places[held], values[held], color=plotting.color(index))
-        named = places[:: -(-len(places) // MOST_ROWS)]
-        panel.set_yticks(named, [plotting.label(self.states[place][:30]) for place in named])
+        named = places[:: math.ceil(len(places) / MOST_ROWS)]
+        panel.set_yticks(
+            named, [plotting.label(self.states[place][:_LONGEST_LABEL]) for place in named]
+        )
         title = next(iter(shares)) if len(shares) == 1 else "stationary, for each closed class"
         panel.set(xlabel="share", title=title, ylim=(len(places) - 0.4, -0.6))
 

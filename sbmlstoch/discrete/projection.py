@@ -8,7 +8,7 @@ import numpy as np
 from sbmlstoch import plotting
 from sbmlstoch.arguments import Floats, Integers, checked_whole
 from sbmlstoch.discrete.inputs import position
-from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
+from sbmlstoch.display import MOST_VARIABLES, Block, Heading, Table, counted, spaced_indices
 from sbmlstoch.errors import LimitError
 from sbmlstoch.results.result import Result, Settings, plain, recorded
 
@@ -19,16 +19,19 @@ if TYPE_CHECKING:
 
 MOST_STEPS = 10**6
 MOST_NUMBERS = 10**8
-MOST_SHOWN = 12
+_MOST_MARKED_STEPS = 40
 
 
 class _OverSteps(Result):
     """Arrays with a row for each step and a column for each state."""
 
+    states: tuple[str, ...]
+    steps: Integers
+
     def __init__(self, states: Sequence[str], settings: Settings, **arrays: Floats) -> None:
         self.states, self.settings, self._arrays = tuple(states), settings, arrays
         self._main = next(iter(arrays.values()))
-        self.steps: Integers = np.arange(len(self._main))
+        self.steps = np.arange(len(self._main))
 
     def to_dataframe(self) -> "DataFrame":
         """A row for each step."""
@@ -54,7 +57,7 @@ class _OverSteps(Result):
             np.argsort(-self._main.max(axis=0), kind="stable")[: len(plotting.COLORS)]
         )
         figure, [panel] = plotting.panels()
-        marker = "o" if len(self.steps) <= 40 else None
+        marker = "o" if len(self.steps) <= _MOST_MARKED_STEPS else None
         for index, place in enumerate(map(self._place, states) if states else fullest):
             line, color = self._main[:, place], plotting.color(index)
             name = plotting.label(self.states[place])
@@ -87,48 +90,47 @@ class _OverSteps(Result):
     def _blocks(self) -> Iterator[Block]:
         seed = f", seed {self.settings['seed']}" if "seed" in self.settings else ""
         yield Heading(self._title() + seed)
-        columns = self._columns(self.states[:MOST_SHOWN])
+        columns = self._columns(self.states[:MOST_VARIABLES])
         shown = spaced_indices(len(self.steps))
         yield Table(("step", *columns), [(n, *(c[n] for c in columns.values())) for n in shown])
-        if len(self.states) > MOST_SHOWN:
-            yield f"And {counted(len(self.states) - MOST_SHOWN, 'more state')}."
+        if len(self.states) > MOST_VARIABLES:
+            yield f"And {counted(len(self.states) - MOST_VARIABLES, 'more state')}."
 
 
 class Projection(_OverSteps):
-    """Expected numbers. `values` has a row for each of `steps` and a column for each of `states`.
+    """The expected numbers of a population, from `project`. `[state]` gives them for one state.
 
-    >>> import sbmlstoch as ss
-    >>> ss.LeslieModel("harvest").project([100, 0, 0, 0], 2)["1"].round(9)
-    array([100.,   0.,  60.])
+    Attributes:
+        states: The names of the states.
+        steps: 0, 1, 2 and so on.
+        values: A row for each step and a column for each state.
     """
 
-    def __init__(self, name: str, states: Sequence[str], matrix: Floats, start: Floats, steps: int):
-        steps = checked_steps(name, steps, len(states))
-        self.values: Floats = np.empty((steps + 1, len(states)))
-        self.values[0] = start
-        with np.errstate(all="ignore"):
-            for step in range(steps):
-                self.values[step + 1] = matrix @ self.values[step]
-        if (beyond := np.flatnonzero(~np.isfinite(self.values).all(axis=1))).size:
-            raise LimitError(
-                f"{name}: the population outgrows double precision at step {beyond[0]:,}. "
-                "Ask for fewer steps.",
-                Projection(name, states, matrix, start, int(beyond[0]) - 1),
-            )
-        super().__init__(states, recorded(model=name, method="projection"), population=self.values)
+    values: Floats
+
+    def __init__(self, name: str, states: Sequence[str], values: Floats) -> None:
+        super().__init__(states, recorded(model=name, method="projection"), population=values)
+        self.values = values
 
     def __getitem__(self, state: str) -> Floats:
         return self.values[:, self._place(state)]
 
 
-class Simulation(_OverSteps):
-    """Random runs of a population. `counts` has the axes run, step and state.
+class ChainEnsemble(_OverSteps):
+    """Random runs of a population, from `MarkovChain.simulate`. `[state]` has a row for each run.
+
+    Attributes:
+        states: The names of the states.
+        steps: 0, 1, 2 and so on.
+        counts: With the axes run, step and state.
 
     >>> import sbmlstoch as ss
     >>> runs = ss.MarkovChain("frogs").simulate({"region 1": 100}, 5, runs=1000, seed=1)
     >>> runs["region 3"].shape, round(float(runs.mean("region 3")[5]))
     ((1000, 6), 36)
     """
+
+    counts: Integers
 
     def __init__(self, states: Sequence[str], counts: Integers, settings: Settings) -> None:
         self.counts = counts
@@ -141,10 +143,30 @@ class Simulation(_OverSteps):
         return self.counts[:, :, self._place(state)]
 
     def mean(self, state: str) -> Floats:
+        """The mean count at each step."""
         return self._arrays["mean"][:, self._place(state)]
 
     def std(self, state: str) -> Floats:
+        """The standard deviation of the count at each step."""
         return self._arrays["std"][:, self._place(state)]
+
+
+def projection(
+    name: str, states: Sequence[str], matrix: Floats, start: Floats, steps: int
+) -> Projection:
+    steps = checked_steps(name, steps, len(states))
+    values = np.empty((steps + 1, len(states)))
+    values[0] = start
+    with np.errstate(all="ignore"):
+        for step in range(steps):
+            values[step + 1] = matrix @ values[step]
+    if (beyond := np.flatnonzero(~np.isfinite(values).all(axis=1))).size:
+        raise LimitError(
+            f"{name}: the population outgrows double precision at step {beyond[0]:,}. "
+            "Ask for fewer steps.",
+            Projection(name, states, values[: beyond[0]]),
+        )
+    return Projection(name, states, values)
 
 
 def checked_steps(name: str, steps: int, numbers_a_step: int) -> int:

@@ -61,7 +61,7 @@ def test_classes_periods_and_stationary_distributions():
         [0, 0, 1, 0, 0],
     ]
     chain = ss.MarkovChain(rows, list("abcde"))
-    assert chain.communicating_classes == (
+    assert tuple((c.states, c.closed, c.period) for c in chain.communicating_classes) == (
         (("a", "b"), True, 2),
         (("c",), False, 1),
         (("d",), True, 1),

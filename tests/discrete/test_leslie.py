@@ -68,6 +68,18 @@ def test_a_missing_count_leaves_out_its_ratio():
     assert model.matrix[1, 0] == pytest.approx((59 / 175 + 92 / 258) / 2)
 
 
+def test_young_that_count_up_are_no_header():
+    model = ss.LeslieModel.from_census([[10] * 4] * 3, [[1, 2, 3, 4], [20] * 4])
+    assert model.matrix[0] == pytest.approx([0, 0.25, 2])
+
+
+def test_young_without_times_follow_the_order_of_the_counts():
+    latest_first = {"year": [2004, 2003, 2002, 2001]}
+    latest_first |= {name: row[::-1] for name, row in zip("abc", COUNTS, strict=True)}
+    model = ss.LeslieModel.from_census(latest_first, [row[::-1] for row in YOUNG])
+    assert model.matrix == pytest.approx(ss.LeslieModel.from_census(COUNTS, YOUNG).matrix)
+
+
 def test_classes_from_the_oldest_down_are_queried():
     with pytest.warns(ss.ModelWarning, match="youngest to the oldest"):
         ss.LeslieModel.from_census({"adults": [9, 9], "chicks": [8, 8], "young of adults": [8, 8]})
@@ -87,6 +99,7 @@ def test_a_census_whose_last_class_dies():
         (COUNTS, [[1, 2, 3]], "4 censuses"),
         ([[5, 0, 5], [3, 3, 3], [1, 1, 1]], [[1, 1, 1]], "class 1 is empty at census 2"),
         ({"year": [2001, 2002, 2005], "a": [9, 9, 9], "b": [3, 3, 3]}, None, "one step apart"),
+        ({"year": [1, 2], "a": [9, 9], "b": [3, 3]}, {"year": [2, 3], "b": [9, 9]}, "same times"),
         ({"1": [9, 9], "2": [3, 3]}, None, "classes or censuses"),
     ],
 )
