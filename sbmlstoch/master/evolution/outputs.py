@@ -16,6 +16,8 @@ _BYTES_PER_OUTPUT = 600
 
 
 class Outputs:
+    """`certified` holds until a window brings an estimate, or a rate rule drives the chain."""
+
     def __init__(self, chain: Chain, limits: Limits) -> None:
         self._chain, self._limits = chain, limits
         self._moving = {
@@ -47,7 +49,7 @@ class Outputs:
         self._limits.kept += kept.nbytes + len(rows) * (8 * len(kept) + _BYTES_PER_OUTPUT)
         self._most_states = max(self._most_states, len(kept))
         for time, row in zip(times.tolist(), rows, strict=True):
-            values = moment_at(time).values if self._moving else row
+            values = moment_at(time).values if self._moving else chain.moment.values
             distribution = Distribution(
                 chain.process,
                 kept,

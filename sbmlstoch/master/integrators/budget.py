@@ -2,11 +2,17 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sbmlstoch.arguments import Floats
 from sbmlstoch.errors import LimitError
 
 _USABLE = 0.98
+"""Of the tolerance. The rest is for round-off."""
+_LARGEST_SHARE, _LAST_SHARE = 0.7, 0.8
+"""Of what is left: the most that any window aims at, and what the last one does."""
 _OVERDRAFT = 3.0
+"""A window that loses up to this multiple of its aim is not repeated."""
 
 
 class Window(NamedTuple):
@@ -31,10 +37,10 @@ class Budget:
     def aim(self, start: float, end: float) -> float:
         """The error that the window between these times should stay near."""
         if end >= self._horizon:
-            return 0.8 * self._left
+            return _LAST_SHARE * self._left
         # Even the shortest window gets a share, small enough for any number of them.
         share = max((end - start) / (self._horizon - start), 0.1 / (self._windows + 30))
-        return min(share, 0.7) * self._left
+        return min(share, _LARGEST_SHARE) * self._left
 
     def allows(self, error: float, start: float, end: float) -> bool:
         if end >= self._horizon:
@@ -51,6 +57,11 @@ class Budget:
         # Round-off must not bring the solver to a halt, though it may take it past the tolerance.
         self._left = max(self._left - max(error, 0.0), 0.01 * self._left)
         self._windows += 1
+
+
+def times_up_to(end: float, times: Floats) -> Floats:
+    """The times of the rows of a window's probabilities."""
+    return np.append(times[: np.searchsorted(times, end)], end)
 
 
 def window_end(start: float, length: float, limit: float) -> float:

@@ -1,7 +1,7 @@
 """The exponential of a stiff generator, in a shift-and-invert Krylov space.
 
-The work does not grow with the fastest rate (van den Eshof and Hochbruck 2006). The error is
-estimated from the change that the last basis vectors make.
+The work does not grow with the fastest rate. The error is estimated from the change that the last
+basis vectors make.
 """
 
 import numpy as np
@@ -15,9 +15,11 @@ from sbmlstoch.master.linear.resolvent import BASIS_OF_GMRES, Resolvent, TooLong
 from sbmlstoch.master.states.space import StateSpace
 
 _MOST_VECTORS = 60
+_OTHER_VECTORS, _BYTES_PER_JUMP = 40, 100
 _VECTORS_BETWEEN_TESTS = 3
 _SHIFTS_PER_WINDOW = 20
 _WORST_CONDITION = 1e3
+"""Of eigenvectors that may be used for an exponential."""
 _WORK_OF_WINDOW = 2e7
 _EPSILON = float(np.finfo(float).eps)
 
@@ -37,13 +39,11 @@ class Krylov(FixedSets):
         # In a long window, an unlikely state still carries much probability if it is left fast.
         return window._replace(worth=1 + 0.1 * self.length * space.exits)
 
-    def _prepare(self, space: StateSpace, start: float, end: float) -> None:
-        """The rates are the same in every window."""
-
     def _attempt(
         self, space: StateSpace, probabilities: Floats, start: float, times: Floats, allowed: float
     ) -> Attempt | None:
-        space.set_overhead(8 * (_MOST_VECTORS + BASIS_OF_GMRES + 40 + 2 * len(times)), 100)
+        vectors = _MOST_VECTORS + BASIS_OF_GMRES + _OTHER_VECTORS + 2 * len(times)
+        space.set_overhead(8 * vectors, _BYTES_PER_JUMP)
         spans, outflow = times - start, space.outflow()
         shift = spans[-1] / _SHIFTS_PER_WINDOW
         accuracy = max(0.2 * allowed / _SHIFTS_PER_WINDOW, 10 * _EPSILON)
@@ -89,8 +89,8 @@ def _arnoldi(
             with np.errstate(all="ignore"):
                 change = coordinates - np.pad(earlier, ((0, 0), (0, size - earlier.shape[1])))
                 estimate = 0.0 if complete else norm * np.abs(change @ basis[:size]).sum(1).max()
-            if estimate + round_off + resolvent.error * spans[-1] <= allowed + 1000 * _EPSILON:
-                estimate += round_off + resolvent.error * spans[-1]
+            estimate += round_off + resolvent.error * spans[-1]
+            if estimate <= allowed + 1000 * _EPSILON:
                 basis[:size] *= norm
                 return basis[:size], hessenberg[:size, :size], float(estimate)
             if complete:

@@ -22,8 +22,10 @@ from sbmlstoch.native.kernels import helper, lean
 SLICE = 4
 CHUNK = 1024
 """So many states at a time stay in the first cache between the passes over them."""
+OVERHEAD_OF_TERM = 100
 _WATCHED_TOGETHER = 64
-_WORK_OF_PACKING = 12
+_WORK_OF_PACKING, _OVERHEAD_OF_PACKING = 12, 100_000
+"""In products with a loose jump: for each jump, and once."""
 
 
 class Packed(NamedTuple):
@@ -44,10 +46,11 @@ def advance(graph: Graph, rules: Rules, packed: Packed, series: Series, multipli
         status = _grow(graph, rules, series)
         if status != DONE or not multiplies or tally.event_jumps:
             return status
+        sums = series.end_sums[place.term] - series.first_sums[place.term]
         multiply(graph.exits, packed, series, 0, graph.table.size[0])
         finish(graph.sources, graph.targets, graph.rates, packed.jumps, tally.jumps, series)
-        tally.effort += tally.jumps + 100
-        tally.effort += graph.table.size[0] * (1 + _sums_of_term(series) // 4)
+        tally.effort += tally.jumps + OVERHEAD_OF_TERM
+        tally.effort += graph.table.size[0] * (1 + sums // 4)
         if (
             tally.effort > EFFORT_PER_CALL
             or graph.refused.flow > series.most_refused
@@ -59,13 +62,7 @@ def advance(graph: Graph, rules: Rules, packed: Packed, series: Series, multipli
 
 @helper
 def needs_packing(series: Series, jumps: int) -> bool:
-    return bool(series.place["loose_work"] > _WORK_OF_PACKING * jumps + 100_000)
-
-
-@helper
-def _sums_of_term(series: Series) -> int:
-    term = series.place.term
-    return series.end_sums[term] - series.first_sums[term]  # type: ignore[no-any-return]
+    return bool(series.place["loose_work"] > _WORK_OF_PACKING * jumps + _OVERHEAD_OF_PACKING)
 
 
 @helper

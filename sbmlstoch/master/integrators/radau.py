@@ -20,8 +20,9 @@ from sbmlstoch.master.timeline.moving_rates import MovingRates, is_valid
 from sbmlstoch.master.timeline.schedule import Epoch
 from sbmlstoch.native.kernels import fused, lean
 
-_COARSER = 10.0
+_COARSER, _MOST_REFINEMENTS = 10.0, 5
 _LEAST_RELATIVE_TOLERANCE = 2.3e-14
+"""That SciPy takes. Only the absolute one is meant to count."""
 _BYTES_PER_STATE, _BYTES_PER_JUMP = 600, 100
 _FACTORS = 10
 """The real and complex factors, old and new, against the bytes of one elimination."""
@@ -43,7 +44,7 @@ class Radau(MovingSets):
         coarse = equation.solved(probabilities, cuts, times, _COARSER * tolerance, 1)
         if coarse is None or probabilities.sum() - coarse[-1].sum() > 20 * allowed + 1e-14:
             return None if coarse is None else Attempt(coarse, 0.0, equation.leaks)
-        for _ in range(5):
+        for _ in range(_MOST_REFINEMENTS):
             fine = equation.solved(probabilities, cuts, times, tolerance, 2)
             if fine is None:
                 break
@@ -70,11 +71,13 @@ class _Equation:
         self._leaves = np.ones(self._rates.shape)
         self._leaves[self._sources, self._channels] = 0.0
         self._time = math.nan
+        self.leaks = np.zeros(len(space))
+        """What left the set from each state, in the last solution."""
 
     def solved(
         self, probabilities: Floats, cuts: list[float], times: Floats, tolerance: float, steps: int
     ) -> Floats | None:
-        """The solution at `times`, with at least so many `steps` up to each cut. Sets `leaks`."""
+        """The solution at `times`, with at least so many `steps` up to each cut."""
         solution, done = np.empty((len(times), len(probabilities))), 0
         self.leaks = np.zeros(len(probabilities))
         for solver in self._steps(probabilities, cuts, tolerance, steps):
@@ -149,7 +152,7 @@ def _move(sources: Indices, targets: Indices, flows: Floats, change: Floats, car
 
 @fused
 def _add(sums: Floats, carry: Floats, place: int, term: float) -> None:
-    """Knuth's exact sum. Fast flows nearly cancel, and their round-off would create probability."""
+    """Keep the round-off of a sum: where fast flows nearly cancel, it would create probability."""
     total = sums[place] + term
     taken = total - sums[place]
     carry[place] += (sums[place] - (total - taken)) + (term - taken)

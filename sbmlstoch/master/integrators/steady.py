@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 _WORK_OF_PROOF = 5e9
 """Multiplications that a certified bound is worth: a few seconds."""
 _FEWEST_TICKS = 100_000
+"""That must lie ahead for Krylov to be tried."""
 _FIRST_TICKS = 10_000
+_WINDOWS_OF_TRANSIENTS = 3
 _WINDOWS_ON_TRIAL = 8
 
 
@@ -44,15 +46,18 @@ class SteadyRates:
             from sbmlstoch.master.integrators.krylov import Krylov
 
             self._krylov, self._losses, self._longest = Krylov(self._budget), 0, 0.0
-            self._krylov.length = _FIRST_TICKS / (space.exits.max() or 1.0)
+            self._krylov.length = _FIRST_TICKS / (space.fastest or 1.0)
         self._windows += 1
         if self._krylov is None:
             return self._uniformization.step(space, probabilities, start, limit, times)
-        work_before, rate = self._krylov.work, space.exits.max(initial=0)
-        work_of_time = rate * work_of_term(space)
+        work_before, rival_work_per_time = self._krylov.work, space.fastest * work_of_term(space)
         window = self._krylov.step(space, probabilities, start, limit, times)
-        work, length = self._krylov.work - work_before, window.end - start
-        if work < work_of_time * length:
+        self._judge_krylov(self._krylov.work - work_before, window.end - start, rival_work_per_time)
+        return window
+
+    def _judge_krylov(self, work: float, length: float, rival_work_per_time: float) -> None:
+        """Drop it after some windows that neither beat uniformization nor grew longer."""
+        if work < rival_work_per_time * length:
             self._losses = 0
         elif length < 1.5 * self._longest:
             self._losses += 1
@@ -60,10 +65,9 @@ class SteadyRates:
         if self._losses >= _WINDOWS_ON_TRIAL:
             self._next_trial = self._uniformization.work + 4 * _WINDOWS_ON_TRIAL * work
             self._krylov = None
-        return window
 
     def _is_stiff(self, space: StateSpace, time_left: float) -> bool:
-        if not space.exits.any() or self._windows < 3:
+        if not space.fastest or self._windows < _WINDOWS_OF_TRANSIENTS:
             return False
         ticks = self._uniformization.rate * time_left
         return bool(

@@ -30,6 +30,8 @@ _FIT = np.linalg.inv(_POWERS[2::2])
 _FEWEST_TICKS, _MOST_TICKS = 8.0, 1000.0
 _MOST_SWING = 40.0
 """Of the number of jumps in a window. Beyond it, the terms cancel to nothing."""
+_SHARE_OF_TAIL = 1e-4
+_VECTORS_PER_MOVING, _BYTES_PER_JUMP = 50, 40
 _WORK_PER_CALL = 2e7
 _EPSILON = float(np.finfo(float).eps)
 
@@ -48,74 +50,92 @@ class _Motion(NamedTuple):
     """The 1-norm of each term."""
 
 
+class _Polynomials(NamedTuple):
+    """The rates over one window. Bad ones count as 0."""
+
+    first: Floats
+    highest: Floats
+    """By state and channel: each rate at the start, and its highest at any node."""
+    coefficients: Floats
+    """By power of s from 1 on, moving channel and state."""
+    misfit: Floats
+    swing: Floats
+    invalid: NDArray[np.bool_]
+    """By state: the errors of the fit, the ranges of the rates, and whether any rate was bad."""
+
+
 class Taylor(MovingSets):
     method = "Taylor"
 
     def _attempt(
         self, space: StateSpace, probabilities: Floats, start: float, times: Floats, allowed: float
     ) -> Attempt | None:
-        moving, size, length = self._moving, len(space), times[-1] - start
-        per_state = 8 * (16 + 3 * len(moving.chain.channels) + 50 * len(moving.channels))
-        space.set_overhead(per_state + 16 * len(times), 40)
+        moving, length = self._moving, times[-1] - start
+        vectors = 16 + 3 * len(moving.chain.channels) + _VECTORS_PER_MOVING * len(moving.channels)
+        space.set_overhead(8 * (vectors + 2 * len(times)), _BYTES_PER_JUMP)
         smooth = next(moving.smoothness.pieces(self._epoch, start, times[-1], space.states))
         if smooth < times[-1]:
             self.longest = 0.8 * (smooth - start)
             return None
-        rates, samples, invalid = self._sampled(space, start, length)
-        coefficients = np.tensordot(_FIT, samples[2::2] - samples[0], 1)
-        fitted = samples[0] + np.tensordot(_POWERS[1::2], coefficients, 1)
-        misfit = np.abs(samples[1::2] - fitted).max(axis=0).sum(axis=0)
-        exits, highest = rates.sum(axis=1), rates.copy()
-        highest[:, moving.channels] = samples.max(axis=0).T
-        fastest = highest.sum(axis=1).max()
-        swing = length * (highest.sum(axis=1) - exits + (samples[0] - samples.min(0)).sum(0)).max()
-        if not self._steer_length(
-            length, fastest, swing, 2 * length * misfit @ probabilities / allowed
-        ):
+        rates = self._fitted(space, start, length)
+        fastest = rates.highest.sum(axis=1).max()
+        overshoot = 2 * length * (rates.misfit * probabilities).sum() / allowed
+        if not self._steer_length(length, fastest, length * rates.swing.max(), overshoot):
             return None
 
-        sources, targets, channels, _ = space.jumps()
-        ends = np.full(rates.shape[::-1], size)
-        ends[channels, sources] = targets
         rate = max(fastest, _FEWEST_TICKS / length)
-        series = new_series(rate * (times - start), 1 / rate, 1e-4 * allowed, size)
-        series.terms[0, :size] = probabilities
-        motion = _Motion(
-            coefficients,
-            ends[moving.channels],
-            np.zeros((_DEGREE + 1, size)),
-            np.empty(size),
-            np.zeros(size),
-            np.empty(len(series.importance)),
-        )
-        packed = pack(sources, targets, rates[sources, channels], size)
-        while series.place["term"] < len(series.importance):
-            space.limits.check_time()
-            _advance(exits, packed, series, motion, int(_WORK_PER_CALL / ends.size) + 1)
-
-        with np.errstate(all="ignore"):
-            occupation, tail = np.abs(motion.occupation), series.importance[-1] * motion.sizes[-1]
-            round_off = 10 * _EPSILON * (motion.sizes * series.importance).max()
-            estimate = 2 * misfit @ occupation + 2 * tail + round_off
+        series = new_series(rate * (times - start), 1 / rate, _SHARE_OF_TAIL * allowed, len(space))
+        series.terms[0, : len(space)] = probabilities
+        motion, leaves = self._sum_up(space, series, rates)
+        occupation, estimate = np.abs(motion.occupation), _error_of(series, motion, rates.misfit)
         if not estimate <= allowed + 100 * _EPSILON:
             self.longest = 0.6 * length
             return None
-        if (reached := invalid & (occupation > max(estimate, 1e-15) * length)).any():
+        if (reached := rates.invalid & (occupation > max(estimate, 1e-15) * length)).any():
             for time in start + length * _NODES[::-1]:
                 moving.check(self._epoch, time, space.states[reached])
-        leaks = occupation * (highest.T * (ends == size)).sum(axis=0)
-        return Attempt(series.sums, float(estimate), leaks)
+        return Attempt(series.sums, estimate, occupation * (rates.highest * leaves).sum(axis=1))
 
-    def _sampled(
-        self, space: StateSpace, start: float, length: float
-    ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """All rates at the start, the moving ones at each node, and the states with a bad one."""
+    def _fitted(self, space: StateSpace, start: float, length: float) -> _Polynomials:
         moving, epoch = self._moving, self._epoch
-        rates = moving.all_at(epoch, start, space.states)
+        first = moving.all_at(epoch, start, space.states)
         samples = np.array([moving.at(epoch, start + s * length, space.states).T for s in _NODES])
-        valid, valid_samples = is_valid(rates), is_valid(samples)
-        invalid = np.asarray(~(valid.all(axis=1) & valid_samples.all(axis=(0, 1))))
-        return np.where(valid, rates, 0.0), np.where(valid_samples, samples, 0.0), invalid
+        valid, valid_samples = is_valid(first), is_valid(samples)
+        first, samples = np.where(valid, first, 0.0), np.where(valid_samples, samples, 0.0)
+        coefficients = np.tensordot(_FIT, samples[2::2] - samples[0], 1)
+        fitted = samples[0] + np.tensordot(_POWERS[1::2], coefficients, 1)
+        highest = first.copy()
+        highest[:, moving.channels] = samples.max(axis=0).T
+        return _Polynomials(
+            first,
+            highest,
+            coefficients,
+            misfit=np.abs(samples[1::2] - fitted).max(axis=0).sum(axis=0),
+            swing=np.ptp(samples, axis=0).sum(axis=0),
+            invalid=np.asarray(~(valid.all(axis=1) & valid_samples.all(axis=(0, 1)))),
+        )
+
+    def _sum_up(
+        self, space: StateSpace, series: Series, rates: _Polynomials
+    ) -> tuple[_Motion, NDArray[np.bool_]]:
+        """Sum the series. Also says, by state and channel, which jumps leave the set."""
+        (sources, targets, channels, _), size = space.jumps(), len(space)
+        ends = np.full(rates.first.shape[::-1], size)
+        ends[channels, sources] = targets
+        motion = _Motion(
+            rates.coefficients,
+            targets=ends[self._moving.channels],
+            history=np.zeros((_DEGREE + 1, size)),
+            flows=np.empty(size),
+            occupation=np.zeros(size),
+            sizes=np.empty(len(series.importance)),
+        )
+        exits = rates.first.sum(axis=1)
+        packed = pack(sources, targets, rates.first[sources, channels], size)
+        while series.place["term"] < len(series.importance):
+            space.limits.check_time()
+            _advance(exits, packed, series, motion, int(_WORK_PER_CALL / ends.size) + 1)
+        return motion, (ends == size).T
 
     def _steer_length(self, length: float, fastest: float, swing: float, overshoot: float) -> bool:
         """Say how long a window may be, and whether this one is worth its series."""
@@ -126,6 +146,15 @@ class Taylor(MovingSets):
         )
         self.longest = length * max(0.75 * min(factors), 0.02)
         return min(factors) >= 1
+
+
+def _error_of(series: Series, motion: _Motion, misfit: Floats) -> float:
+    """That of the polynomials, of the cut tail, and of round-off. A wrong flow counts twice."""
+    with np.errstate(all="ignore"):
+        misplaced = (misfit * np.abs(motion.occupation)).sum()
+        tail = series.importance[-1] * motion.sizes[-1]
+        round_off = 10 * _EPSILON * (motion.sizes * series.importance).max()
+        return float(2 * misplaced + 2 * tail + round_off)
 
 
 @lean

@@ -17,6 +17,7 @@ _STIFF_TICKS = 20_000
 """The jumps of the fastest state in one smooth piece, from which Radau pays on a small set."""
 _SMALL_SET = 1000
 _SURELY_REACHED = 1e-6
+"""A probability that is no error of the integrator, so a bad propensity there is the model's."""
 
 
 class VaryingRates:
@@ -48,7 +49,8 @@ class VaryingRates:
             self._current = Radau(self._moving, self._budget)
             self._current.length = _STIFF_TICKS / fastest
         self._epoch = epoch
-        return self._current.step_in(epoch, space, states, probabilities, start, times)
+        self._current.begin_window(epoch, states)
+        return self._current.step(space, probabilities, start, epoch.end, times)
 
     def _is_stiff(self, epoch: Epoch, space: StateSpace, start: float, fastest: float) -> bool:
         ticks = _STIFF_TICKS * max(len(space) / _SMALL_SET, 1) ** 0.5

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, Integers
-from sbmlstoch.native.kernels import helper, kernel
+from sbmlstoch.native.kernels import fused, lean
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -26,6 +26,7 @@ _HUB_NEIGHBOURS = 200
 _USUAL_BORDERS_PER_STATE = 8
 _LEAST_BYTES_PER_BORDER = 32
 _UNSEEN = 0
+BOTTOM = -1
 
 
 class Jumps(NamedTuple):
@@ -53,8 +54,10 @@ class Plan(NamedTuple):
     border_starts: Integers
     borders: Unsigned
     """For each block, the later places that its elimination touches."""
-    children: Integers
-    """How many of the updates that wait on the stack each block takes in."""
+    below: Integers
+    """The block under each on the stack of updates, or `BOTTOM`. It takes in those above that."""
+    tops: Integers
+    """Where each block's update ends on that stack, and a last 0 for `BOTTOM`."""
 
     @property
     def sizes(self) -> tuple[Integers, Integers]:
@@ -69,14 +72,17 @@ class Plan(NamedTuple):
         return np.asarray(own * front * (front - own) + own**3 / 3, float)
 
     @property
-    def stack_size(self) -> int:
-        return _deepest_stack(self.children, np.diff(self.border_starts))
-
-    @property
     def bytes_needed(self) -> int:
         """For the factors, the stack and the largest front."""
         own, front = self.sizes
-        return 8 * int(2 * own @ front + self.stack_size + (front.max() + 1) ** 2)
+        return 8 * int(2 * own @ front + self.tops.max() + (front.max() + 1) ** 2)
+
+
+class _Search(NamedTuple):
+    levels: Unsigned
+    queue: Unsigned
+    parts: Integers
+    """A stack of the parts of the order that are still to split, as (start, end)."""
 
 
 def dissect(matrix: "csr_array", room: float) -> Plan | None:
@@ -85,9 +91,11 @@ def dissect(matrix: "csr_array", room: float) -> Plan | None:
     graph, size = jumps_of((pattern + pattern.T).tocsr()), matrix.shape[0]
     hubs = np.diff(graph.pointers) > _HUB_NEIGHBOURS
     order = np.argsort(hubs, kind="stable").astype(np.uint32)
-    spans = np.empty((2 * size + 1, 2), np.int64)
-    count = _split(graph, order, size - int(hubs.sum()), spans)
-    first_descendants, starts = spans[:count][::-1].T.copy()
+    blocks = np.empty((size + 1, 2), np.int64)
+    levels = np.full(size, _UNSEEN + 1, np.uint32)
+    search = _Search(levels, np.empty_like(levels), np.empty_like(blocks))
+    count = _split(graph, order, size - int(hubs.sum()), blocks, search)
+    first_descendants, starts = blocks[:count][::-1].T.copy()
     places = np.empty_like(order)
     places[order] = np.arange(size)
     plan = Plan(
@@ -96,33 +104,33 @@ def dissect(matrix: "csr_array", room: float) -> Plan | None:
         np.append(starts, size),
         border_starts=np.zeros(count + 1, np.int64),
         borders=np.empty(_USUAL_BORDERS_PER_STATE * size, np.uint32),
-        children=np.empty(count, np.int64),
+        below=np.empty(count, np.int64),
+        tops=np.zeros(count + 1, np.int64),
     )
-    while not _find_borders(graph, plan, first_descendants):
+    while not _find_borders(graph, plan, first_descendants, np.full(size, BOTTOM)):
         if _LEAST_BYTES_PER_BORDER * len(plan.borders) > room:
             return None
         plan = plan._replace(borders=np.empty(4 * len(plan.borders), np.uint32))
     return plan if plan.bytes_needed <= room else None
 
 
-@kernel
-def _split(graph: Jumps, order: Unsigned, first_hub: int, spans: Integers) -> int:
+@lean
+def _split(graph: Jumps, order: Unsigned, first_hub: int, blocks: Integers, search: _Search) -> int:
     """Rearrange `order`, list the blocks, last first, as (first descendant, start), and count them.
 
     A separator is the middle level of a breadth-first search through its part.
     """
-    levels, queue = np.empty(len(order), np.uint32), np.empty(len(order), np.uint32)
-    for state in range(len(order)):
-        levels[state] = _UNSEEN + 1
-    spans[0, 0], spans[0, 1], count = 0, first_hub, 1
-    parts = [(0, first_hub)]
-    while len(parts):
-        low, high = parts.pop()
+    parts, levels = search.parts, search.levels
+    blocks[0, 0], blocks[0, 1], count = 0, first_hub, 1
+    parts[0, 0], parts[0, 1], waiting = 0, first_hub, 1
+    while waiting:
+        waiting -= 1
+        low, high = parts[waiting, 0], parts[waiting, 1]
         start = low
         if high - low > _LEAF:
             # The second search starts where the first ended, at the rim, so that levels are thin.
             for _ in range(2):
-                _sort_by_level(graph, order[low:high], levels, queue)
+                _sort_by_level(graph, order[low:high], search)
             left = right = (low + high) // 2
             while left > low and levels[order[left - 1]] == levels[order[right]]:
                 left -= 1
@@ -132,71 +140,62 @@ def _split(graph: Jumps, order: Unsigned, first_hub: int, spans: Integers) -> in
                 near, far = left + step, high - 1 - step
                 order[near], order[far] = order[far], order[near]
             start = high - (right - left)
-            parts.append((low, left))
-            parts.append((left, start))
-        for end in range(high, start, -_LARGEST_BLOCK):
-            spans[count, 0], spans[count, 1] = low, max(start, end - _LARGEST_BLOCK)
+            parts[waiting, 1], parts[waiting + 1, 0], parts[waiting + 1, 1] = left, left, start
+            waiting += 2
+        while high > start:
+            high = start if high - start < _LARGEST_BLOCK else high - _LARGEST_BLOCK
+            blocks[count, 0], blocks[count, 1] = low, high
             count += 1
     return count
 
 
-@helper
-def _sort_by_level(graph: Jumps, part: Unsigned, levels: Unsigned, queue: Unsigned) -> None:
+@fused
+def _sort_by_level(graph: Jumps, part: Unsigned, search: _Search) -> None:
     """Search a part breadth first from its last state, and go on where it falls into pieces."""
-    for state in part:
-        levels[state] = _UNSEEN
-    head = tail = level = 0
-    for place in range(len(part) - 1, -1, -1):
-        if levels[part[place]] == _UNSEEN:
-            queue[tail], levels[part[place]] = part[place], level + 1
+    levels, queue = search.levels, search.queue
+    for place in range(len(part)):
+        levels[part[place]] = _UNSEEN
+    tail, level, seed = 0, 0, len(part) - 1
+    for head in range(len(part)):
+        if head == tail:
+            while levels[part[seed]] != _UNSEEN:
+                seed -= 1
+            queue[tail], levels[part[seed]] = part[seed], level + 1
             tail += 1
-        while head < tail:
-            state, level = queue[head], levels[queue[head]]
-            head += 1
-            for other in graph.columns[graph.pointers[state] : graph.pointers[state + 1]]:
-                if levels[other] == _UNSEEN:
-                    queue[tail], levels[other] = other, level + 1
-                    tail += 1
-        if tail == len(part):
-            break
+        state, level = queue[head], levels[queue[head]]
+        for entry in range(graph.pointers[state], graph.pointers[state + 1]):
+            other = graph.columns[entry]
+            if levels[other] == _UNSEEN:
+                queue[tail], levels[other] = other, level + 1
+                tail += 1
     for place in range(len(part)):
         part[place] = queue[place]
 
 
-@kernel
-def _find_borders(graph: Jumps, plan: Plan, first_descendants: Integers) -> bool:
-    """Fill in the borders and the children. False where the room runs out."""
-    order, places, starts, border_starts, borders, children = plan
-    seen_by, waiting = np.zeros(len(order), np.int64), np.zeros(len(children), np.int64)
-    used = depth = 0
-    for block in range(len(children)):
-        end, children[block] = starts[block + 1], 0
+@lean
+def _find_borders(graph: Jumps, plan: Plan, first_descendants: Integers, seen_by: Integers) -> bool:
+    """Fill in the borders and the stack. False where the room runs out."""
+    order, places, starts, border_starts, borders, below, tops = plan
+    used = 0
+    for block in range(len(below)):
+        end = starts[block + 1]
         if used + len(order) - end > len(borders):
             return False
-        for state in order[starts[block] : end]:
-            for neighbour in graph.columns[graph.pointers[state] : graph.pointers[state + 1]]:
-                other = places[neighbour]
-                if other >= end and seen_by[other] <= block:
-                    borders[used], seen_by[other] = other, block + 1
+        for place in range(starts[block], end):
+            for entry in range(graph.pointers[order[place]], graph.pointers[order[place] + 1]):
+                other = places[graph.columns[entry]]
+                if other >= end and seen_by[other] < block:
+                    borders[used], seen_by[other] = other, block
                     used += 1
-        while depth and starts[waiting[depth - 1]] >= first_descendants[block]:
-            depth -= 1
-            children[block] += 1
-            for other in borders[border_starts[waiting[depth]] : border_starts[waiting[depth] + 1]]:
-                if other >= end and seen_by[other] <= block:
-                    borders[used], seen_by[other] = other, block + 1
+        child = block - 1
+        while child != BOTTOM and starts[child] >= first_descendants[block]:
+            for entry in range(border_starts[child], border_starts[child + 1]):
+                other = borders[entry]
+                if other >= end and seen_by[other] < block:
+                    borders[used], seen_by[other] = other, block
                     used += 1
-        waiting[depth], border_starts[block + 1] = block, used
-        depth += 1
+            child = below[child]
+        size = used - border_starts[block]
+        border_starts[block + 1], below[block] = used, child
+        tops[block] = tops[child] + size * (size + 1)
     return True
-
-
-@kernel
-def _deepest_stack(children: Integers, borders: Integers) -> int:
-    tops = np.zeros(len(children) + 1, np.int64)
-    depth = deepest = 0
-    for block in range(len(children)):
-        depth += 1 - children[block]
-        tops[depth] = tops[depth - 1] + borders[block] * (borders[block] + 1)
-        deepest = max(deepest, tops[depth])
-    return deepest

@@ -4,8 +4,11 @@ To eliminate a state is to watch the chain only outside it: each jump into the s
 to where it leads next. A pivot is the sum of what leaves the state, never a difference, so every
 entry of a solution has a small relative error, however small the entry is and however stiff the
 chain. Where probabilities would underflow, the same steps run on their logarithms.
+
+The inner loops cast their indices to unsigned ones, which spares the test for negative ones.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -55,9 +58,6 @@ class _Workspace(NamedTuple):
     """The row in the front of each place that is in it."""
     stack: Floats
     """What each block passes on between the states of its border, until its parent takes it in."""
-    waiting: Integers
-    tops: Integers
-    """From depth 1 on: the blocks on the stack, and where each one's update ends."""
 
 
 class Elimination:
@@ -86,17 +86,13 @@ class Elimination:
         workspace = _Workspace(
             front=np.empty((front.max() + 1) ** 2),
             rows=np.empty(len(exits), np.uint32),
-            stack=np.empty(plan.stack_size),
-            waiting=np.zeros(len(own) + 1, np.int64),
-            tops=np.zeros(len(own) + 1, np.int64),
+            stack=np.empty(plan.tops.max()),
         )
         work = np.cumsum(plan.work) * (_COST_OF_LOGARITHMS if logarithmic else 1)
         pauses = np.flatnonzero(np.diff(work // _WORK_BETWEEN_CHECKS)) + 1
-        first = depth = 0
-        for last in [*pauses.tolist(), len(own)]:
+        for first, last in itertools.pairwise([0, *pauses.tolist(), len(own)]):
             check()
-            depth = _factorize(chain, plan, self._factors, workspace, depth, first, last)
-            first = last
+            _factorize(chain, plan, self._factors, workspace, first, last)
 
     def solve(self, logs: Floats, *, left: bool) -> Floats:
         """From log b to log x, with x (I - jumps) = b on the left, or else (I - jumps) x = b."""
@@ -144,48 +140,37 @@ def _over(a: float, b: float, logarithmic: bool) -> float:
 
 @lean
 def _factorize(
-    chain: _Chain,
-    plan: Plan,
-    factors: _Factors,
-    work: _Workspace,
-    depth: int,
-    first: int,
-    last: int,
-) -> int:
-    """Eliminate some blocks by the multifrontal method, and return the depth of the stack."""
+    chain: _Chain, plan: Plan, factors: _Factors, work: _Workspace, first: int, last: int
+) -> None:
+    """Eliminate some blocks by the multifrontal method."""
     for block in range(first, last):
         start, own = plan.starts[block], plan.starts[block + 1] - plan.starts[block]
-        border = plan.borders[plan.border_starts[block] : plan.border_starts[block + 1]]
-        size = own + len(border)
-        _assemble(chain, plan, work, block, border)
-        for _ in range(plan.children[block]):
-            child, update = work.waiting[depth], work.stack[work.tops[depth - 1] :]
-            shared = plan.borders[plan.border_starts[child] : plan.border_starts[child + 1]]
-            _take_in(work, size, shared, update, chain.logarithmic)
-            depth -= 1
+        size = own + plan.border_starts[block + 1] - plan.border_starts[block]
+        _assemble(chain, plan, work, block, size)
+        child = block - 1
+        while child != plan.below[block]:
+            _take_in(plan, work, child, size, chain.logarithmic)
+            child = plan.below[child]
         _eliminate(work.front, own, size, factors.pivots[start:], chain.logarithmic)
         _keep(work.front, own, size, factors, factors.starts[block])
-        top = work.tops[depth]
+        top = plan.tops[child]
         for row in range(own, size):
-            for chance in work.front[row * (size + 1) + own : (row + 1) * (size + 1)]:
-                work.stack[np.uint64(top)] = chance
+            for cell in range(row * (size + 1) + own, (row + 1) * (size + 1)):
+                work.stack[top] = work.front[cell]
                 top += 1
-        depth += 1
-        work.waiting[depth], work.tops[depth] = block, top
-    return depth
 
 
-@helper
-def _assemble(chain: _Chain, plan: Plan, work: _Workspace, block: int, border: Unsigned) -> None:
+@fused
+def _assemble(chain: _Chain, plan: Plan, work: _Workspace, block: int, size: int) -> None:
     """Fill the front with the block's exits, and with its jumps that no earlier block has taken."""
     start, own = plan.starts[block], plan.starts[block + 1] - plan.starts[block]
-    front, rows, width = work.front, work.rows, own + len(border) + 1
-    for cell in range((width - 1) * width):
+    front, rows, width = work.front, work.rows, size + 1
+    for cell in range(size * width):
         front[cell] = _nothing(chain.logarithmic)
-    for row in range(own):
-        rows[start + row] = row
-    for row in range(len(border)):
-        rows[border[row]] = own + row
+    for row in range(size):
+        rows[start + row if row < own else plan.borders[plan.border_starts[block] + row - own]] = (
+            row
+        )
     forward, backward = chain.forward, chain.backward
     for row in range(own):
         state = plan.order[start + row]
@@ -200,21 +185,20 @@ def _assemble(chain: _Chain, plan: Plan, work: _Workspace, block: int, border: U
                 front[rows[source] * width + row] = backward.chances[entry]
 
 
-@helper
-def _take_in(
-    work: _Workspace, size: int, border: Unsigned, update: Floats, logarithmic: bool
-) -> None:
+@fused
+def _take_in(plan: Plan, work: _Workspace, child: int, size: int, logarithmic: bool) -> None:
     """Add to the front what a child block has passed on between the states of its border."""
-    for source in range(len(border)):
-        jumps = work.front[work.rows[border[source]] * (size + 1) :]
-        passed = update[source * (len(border) + 1) :]
-        for target in range(len(border)):
-            column = work.rows[border[target]]
-            jumps[column] = _plus(jumps[column], passed[target], logarithmic)
-        jumps[size] = _plus(jumps[size], passed[len(border)], logarithmic)
+    first, last = plan.border_starts[child], plan.border_starts[child + 1]
+    top = plan.tops[plan.below[child]]
+    for source in range(first, last):
+        row = work.rows[plan.borders[source]] * (size + 1)
+        for target in range(first, last + 1):
+            cell = np.uint64(row + (work.rows[plan.borders[target]] if target < last else size))
+            work.front[cell] = _plus(work.front[cell], work.stack[np.uint64(top)], logarithmic)
+            top += 1
 
 
-@helper
+@fused
 def _eliminate(front: Floats, own: int, size: int, pivots: Floats, logarithmic: bool) -> None:
     """Eliminate the first `own` states of a dense front."""
     width = size + 1
@@ -248,14 +232,12 @@ def _normalise(jumps: Floats, logarithmic: bool) -> float:
     return total
 
 
-@helper
+@fused
 def _keep(front: Floats, own: int, size: int, factors: _Factors, start: int) -> None:
     for row in range(own):
-        outgoing, incoming = factors.outgoing[start:], factors.incoming[start:]
-        for column in range(size):
-            outgoing[column] = front[np.uint64(row * (size + 1) + column)]
-            incoming[column] = front[np.uint64(column * (size + 1) + row)]
-        start += size
+        for column in range(row + 1, size):
+            factors.outgoing[start + row * size + column] = front[row * (size + 1) + column]
+            factors.incoming[start + row * size + column] = front[column * (size + 1) + row]
 
 
 @lean
@@ -264,29 +246,26 @@ def _substitute(
 ) -> None:
     """Pass each entry on to the later states, and then collect from them in reverse."""
     starts, outgoing, incoming, pivots = factors
-    count = len(plan.children)
+    count = len(plan.below)
     for step in range(2 * count):
         passing = step < count
         block = step if passing else 2 * count - 1 - step
         start, own = plan.starts[block], plan.starts[block + 1] - plan.starts[block]
-        border = plan.borders[plan.border_starts[block] : plan.border_starts[block + 1]]
-        rows = (outgoing if passing == left else incoming)[starts[block] :]
+        before_border = plan.border_starts[block] - own
+        size = plan.border_starts[block + 1] - before_border
+        chances = outgoing if passing == left else incoming
         for turn in range(own):
             row = turn if passing else own - 1 - turn
-            chances = rows[row * (own + len(border)) :]
-            near, far = chances[row + 1 : own], chances[own:]
-            place, later = start + row, vector[start + row + 1 : start + own]
-            if passing:
-                if not left:
-                    vector[place] = _over(vector[place], pivots[place], logarithmic)
-                value = vector[place]
-                _pass_on(value, near, later, logarithmic)
-                for column, other in enumerate(border):
-                    vector[other] = _gained(vector[other], value, far[column], logarithmic)
-            else:
-                value = vector[place]
-                for column, other in enumerate(border):
-                    value = _gained(value, vector[other], far[column], logarithmic)
-                for column in range(len(near)):
-                    value = _gained(value, later[column], near[column], logarithmic)
-                vector[place] = _over(value, pivots[place], logarithmic) if left else value
+            value, cells = vector[start + row], starts[block] + row * size
+            if passing and not left:
+                value = _over(value, pivots[start + row], logarithmic)
+            for column in range(row + 1, size):
+                place = start + column if column < own else plan.borders[before_border + column]
+                other, chance = np.uint64(place), chances[np.uint64(cells + column)]
+                if passing:
+                    vector[other] = _gained(vector[other], value, chance, logarithmic)
+                else:
+                    value = _gained(value, vector[other], chance, logarithmic)
+            if left and not passing:
+                value = _over(value, pivots[start + row], logarithmic)
+            vector[start + row] = value

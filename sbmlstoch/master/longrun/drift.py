@@ -16,10 +16,15 @@ from sbmlstoch.master.states.table import in_each_state
 from sbmlstoch.model.expression import Symbol, apply, product
 from sbmlstoch.native.programs import compile_all
 
-_FEWEST_PROBES, _MOST_PROBES, _FARTHEST_PROBE = 20, 200, 1e10
-_LOST_IN_ROUND_OFF, _INFINITELY_FAR, _FOREVER = 1e9, 1e14, 1e40
-_MOST_STEPS, _LARGEST_CHANGE = 500, 0.8
-_NUDGE, _A_GATHERING = 1e-6, 4
+_FEWEST_PROBES, _MOST_PROBES, _COUNTS_OF_ALL_PROBES = 20, 200, 4000
+_FARTHEST_PROBE = 1e10
+_LOST_IN_ROUND_OFF, _INFINITELY_FAR = 1e9, 1e14
+_MOST_STEPS, _FOREVER = 500, 1e40
+_LARGEST_CHANGE, _SLIGHT_CHANGE, _NO_CHANGE = 0.8, 1e-5, 1e-9
+"""Of the logarithm of any count in one step."""
+_NUDGE = 1e-6
+_A_GATHERING = 4
+"""So many probes that end in one place mark a fixed point."""
 
 
 class Outlook(NamedTuple):
@@ -44,6 +49,7 @@ class Drift:
         ]
         self._program = compile_all(tuple(rates), chain.layout)
         self._free = ~chain.events.touched
+        """The counts that no event can bring back."""
 
     def destination(self, state: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Where a state drifts, and the counts that diverge with no event to stop them."""
@@ -89,11 +95,10 @@ class Drift:
             change = np.abs(np.log1p(np.maximum(move / (here + 1), -0.99))).max(axis=1, initial=0)
             taken = faithful & (change < _LARGEST_CHANGE) & (here + move > -1e-3).all(axis=1)
             points[moving[taken]] = np.maximum(here + move, 0)[taken]
-            growth = np.clip(0.4 * _LARGEST_CHANGE / (change + 1e-9), 0.4, 10)
-            turned = ((move * previous[moving] / (here + 1) ** 2).sum(axis=1) < 0) & (change > 1e-5)
-            steps[moving] = step * np.where(taken & ~turned, growth, 0.25)
+            turned = (move * previous[moving] / (here + 1) ** 2).sum(axis=1) < 0
+            steps[moving] = step * _growth(change, taken & ~(turned & (change > _SLIGHT_CHANGE)))
             previous[moving[taken]] = move[taken]
-            at_rest[moving[taken]] = change[taken] < 1e-9
+            at_rest[moving[taken]] = change[taken] < _NO_CHANGE
             going = (steps[moving] < _FOREVER) & (points[moving].max(axis=1) <= _INFINITELY_FAR)
             if not (moving := moving[going & np.isfinite(drift).all(axis=1)]).size:
                 break
@@ -122,7 +127,7 @@ class Drift:
 def _probes(state: Floats, jumps: Floats) -> Floats:
     """Points at all distances, each reached by random multiples of the jumps."""
     random = np.random.default_rng(0)
-    count = int(np.clip(4000 // len(state), _FEWEST_PROBES, _MOST_PROBES))
+    count = int(np.clip(_COUNTS_OF_ALL_PROBES // len(state), _FEWEST_PROBES, _MOST_PROBES))
     points = np.tile(state, (count, 1))
     reach = np.geomspace(1, _FARTHEST_PROBE, count)
     for _ in range(3 * len(jumps)):
@@ -148,6 +153,13 @@ def _implicit_step(drift: Floats, slopes: Floats, step: Floats) -> tuple[Floats,
         faithful = np.isfinite(system).all(axis=(1, 2)) & (np.linalg.slogdet(system).sign > 0)
         system[~faithful] = identity
         return np.linalg.solve(system, drift[..., None])[..., 0].astype(float), faithful
+
+
+def _growth(change: Floats, went_well: NDArray[np.bool_]) -> Floats:
+    """The factor on a step, so that the next changes the counts by a part of what is allowed."""
+    return np.where(
+        went_well, np.clip(0.4 * _LARGEST_CHANGE / (change + _NO_CHANGE), 0.4, 10), 0.25
+    )
 
 
 def _regular(matrices: Floats) -> NDArray[np.bool_]:

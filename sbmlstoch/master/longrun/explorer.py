@@ -146,7 +146,7 @@ class _Searcher:
         self.arrays = Search(
             self._seen.arrays,
             avoided,
-            tally=np.array([(len(origins), 0, heap[0], 0)], moves.SEARCHED)[0],
+            tally=np.array([(len(origins), 0, heap[0], 0, ABSENT)], moves.SEARCHED)[0],
             costs=costs,
             parents=np.full(len(origins), ABSENT),
             origins=indices,

@@ -11,8 +11,11 @@ from sbmlstoch.master.longrun.classes import Mask, Snapshot
 from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.longrun.widening import log_outflows, widen
 
-_ANY_ROOT_WILL_DO, _DECAY = 300, 1e-5
+_ANY_ROOT_WILL_DO = 300
+"""In a larger class the root must be likely, or the time between visits grows out of range."""
+_DECAY = 1e-5
 _SAFETY = 4
+"""The factor on the estimate of an error."""
 _LOG_OF_UNDERFLOW = math.log(1e-250)
 _LOST_FROM_A_MODE = 0.1
 """The share of the paths from the anchors to the root that may leave the set."""
@@ -121,5 +124,6 @@ class TruncatedLaw:
         peak = self._occupation.lifetimes.max()
         lifetimes = np.append(np.exp(self._occupation.lifetimes - peak), 0.0)
         weights = np.exp(self.logs[np.append(self._others, self.root)])
-        mean = weights @ lifetimes
-        return max(step, peak + float(log(1 - mean + weights @ np.abs(lifetimes - mean))))
+        mean = (weights * lifetimes).sum()
+        spread = (weights * np.abs(lifetimes - mean)).sum()
+        return max(step, peak + float(log(1 - mean + spread)))

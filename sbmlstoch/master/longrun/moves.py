@@ -9,15 +9,16 @@ from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.master.states.rules import Rules, add_jump, channel_count, enter, triggers_event
 from sbmlstoch.master.states.table import ABSENT, Table, insert, locate
 from sbmlstoch.native.calls import compute_all
-from sbmlstoch.native.kernels import fused, helper, lean
+from sbmlstoch.native.kernels import fused, lean
 
 # Why a kernel came back.
 ARRIVED, STUCK, PAUSED, DETOUR = range(4)
 
 WALKED = np.dtype([("steps", int), ("time", float)])
 """The jumps of a walk so far, and the time that they are expected to take."""
-SEARCHED = np.dtype([("waiting", int), ("taken", int), ("best", int), ("since", int)])
-"""The states on the heap and in `Search.taken`; the cheapest yet, and how many came after it."""
+SEARCHED = np.dtype([(name, int) for name in ("waiting", "taken", "best", "since", "unfinished")])
+"""The states on the heap and in `Search.taken`; the cheapest yet, and how many came after it;
+and the state whose neighbours a DETOUR has interrupted, or `ABSENT`."""
 
 
 class Detours(NamedTuple):
@@ -102,7 +103,7 @@ def walk(rules: Rules, detours: Detours, homes: Table, trail: Trail) -> int:
         for channel in range(channel_count(rules)):
             if left >= 0 and rules.here[channel] > 0:
                 chosen, left = channel, left - rules.here[channel]
-        if not _land(rules, detours, chosen):
+        if not _land(rules, detours, path[walked.steps], chosen):
             return DETOUR
         for channel in range(channel_count(rules)):
             add_jump(rules, channel, rules.here[channel] / total, trail.drift)
@@ -118,23 +119,22 @@ def best_first(rules: Rules, detours: Detours, search: Search, costs: Costs, sto
     Besides its `stops`, it is STUCK when nothing is left, and has PAUSED when it needs room.
     """
     seen, tally, count = search.seen, search.tally, channel_count(rules)
-    while tally.waiting and tally.since < stops.patience:
+    while (tally.waiting or tally.unfinished != ABSENT) and tally.since < stops.patience:
         if tally.taken >= stops.most or seen.size[0] + count > len(seen.rows):
             return PAUSED
-        node = search.heap[0]
-        if search.costs[node] > stops.ceiling:
-            return ARRIVED
-        if not enter(rules, seen.rows[node]) < math.inf:
+        node, tally.unfinished = tally.unfinished, ABSENT
+        if node == ABSENT:
+            node = search.heap[0]
+            if search.costs[node] > stops.ceiling:
+                return ARRIVED
             _pop(search)
+        if not enter(rules, seen.rows[node]) < math.inf:
             continue
         for channel in range(count):
-            detoured = triggers_event(rules, channel) and rules.here[channel] > 0
-            if detoured and not _land(rules, detours, channel):
-                return DETOUR
-        _pop(search)
-        for channel in range(count):
             if rules.here[channel] > 0:
-                _land(rules, detours, channel)
+                if not _land(rules, detours, seen.rows[node], channel):
+                    tally.unfinished = node
+                    return DETOUR
                 _offer(rules, search, costs, detours.landing, node)
         search.taken[tally.taken] = node
         tally.taken += 1
@@ -157,16 +157,16 @@ def chase(pointers: Integers, first: int, visited: Integers) -> int:
 
 
 @fused
-def _land(rules: Rules, detours: Detours, channel: int) -> bool:
-    """Put the end of a jump from the current state into `landing`. False if a detour is missing."""
-    _copy(rules.values, detours.landing)
+def _land(rules: Rules, detours: Detours, state: Floats, channel: int) -> bool:
+    """Put the end of a jump from the entered state into `landing`. False if a detour is missing."""
+    _copy(state, detours.landing)
     if triggers_event(rules, channel):
         return _take_detour(detours, channel)
     add_jump(rules, channel, 1.0, detours.landing)
     return True
 
 
-@helper
+@fused
 def _take_detour(detours: Detours, channel: int) -> bool:
     state, key = detours.landing, detours.wanted
     for column in range(len(state)):
@@ -195,8 +195,6 @@ def _offer(rules: Rules, search: Search, costs: Costs, state: Floats, parent: in
     if place == ABSENT:
         return
     cost = _cost(rules, costs, state, search.origins[parent])
-    if costs.address:
-        _copy(search.seen.rows[parent], rules.values)
     if is_new or cost < search.costs[node]:
         search.costs[node], search.parents[node] = cost, parent
         search.origins[node] = search.origins[parent]
@@ -208,7 +206,6 @@ def _offer(rules: Rules, search: Search, costs: Costs, state: Floats, parent: in
 
 @fused
 def _cost(rules: Rules, costs: Costs, state: Floats, origin: int) -> float:
-    """Where there is code for the cost, the state becomes the current one."""
     if costs.address:
         _copy(state, rules.values)
         compute_all(costs.address, rules.time, rules.values, rules.there)
@@ -252,5 +249,5 @@ def _put(search: Search, node: int, place: int) -> None:
 
 @fused
 def _copy(source: Floats, target: Floats) -> None:
-    for column in range(min(len(source), len(target))):
+    for column in range(len(source)):
         target[column] = source[column]

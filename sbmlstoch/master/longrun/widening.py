@@ -13,8 +13,11 @@ from sbmlstoch.master.longrun.survey import Survey
 from sbmlstoch.master.states.table import StateTable
 
 _MARGIN = 30
+"""By this factor the new boundary should do better than it must."""
 _LEAST_GROWTH, _MOST_GROWTH, _FREE_STATES = 0.1, 1.0, 3000
+"""Of the states in one round: as shares of those there are, and as a number besides."""
 _GENTLEST_SLOPE = 0.3
+"""Of the log of the occupation, for each standard deviation."""
 _STALLED_ROUNDS, _STALLED_STATES = 4, 150_000
 
 
@@ -64,8 +67,9 @@ def widen(explorer: Explorer, snapshot: Snapshot, log_times: Floats, log_excess:
 
 
 def _whitening(states: Floats, weights: Floats) -> Floats:
+    """The matrix that turns a difference of states into standard deviations."""
     deviations = states - np.average(states, axis=0, weights=weights)
-    covariance = (deviations.T * weights) @ deviations / weights.sum()
+    covariance = np.einsum("si,sj->ij", deviations * weights[:, None], deviations) / weights.sum()
     variances, axes = np.linalg.eigh(covariance)
     return np.ascontiguousarray(axes.T / np.sqrt(np.abs(variances) + 0.5)[:, None])
 

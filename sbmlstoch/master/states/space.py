@@ -66,6 +66,11 @@ class StateSpace:
         """The sum of the propensities in each state."""
         return self.graph.exits[: len(self)]
 
+    @property
+    def fastest(self) -> float:
+        """The highest of `exits`."""
+        return float(self.exits.max(initial=0))
+
     def reset(self, states: ArrayLike, chain: Chain | None = None) -> None:
         """Start again from these distinct states, and perhaps with the chain of another moment."""
         if chain is not None:
