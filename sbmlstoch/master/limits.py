@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 
-from sbmlstoch.errors import Error, LimitError
+from sbmlstoch.errors import Error, LimitError, described
 from sbmlstoch.memory import free_memory
 from sbmlstoch.native.kernels import working_time
 
@@ -72,7 +72,8 @@ def checked_memory(memory: Memory) -> float:
             size = float(number) * (1024 ** round(math.log(unit, 1000)) if binary else unit)
     if not size >= 1e6:
         raise Error(
-            f"memory must be at least 1 MB, as bytes or as text such as '2 GB', not {memory!r}."
+            "memory must be at least 1 MB, as bytes or as text such as '2 GB', "
+            f"not {described(memory)}."
         )
     return min(size, 0.9 * free)
 

@@ -20,6 +20,7 @@ from sbmlstoch.progress import progress
 from sbmlstoch.results.distribution_course import DistributionCourse
 
 _LEAST_TOLERANCE = 1e-13
+_ADVICE = "An earlier time, a larger tol, fewer molecules or simulate would be quicker."
 
 
 def solve_cme(
@@ -93,7 +94,10 @@ def evolve(
     limits = Limits(checked_memory(memory), most_states, seconds)
     chain = Chain(as_process(process), absorbing=absorbing, bounds=bounds)
     given = None if start is None else checked_start(chain, start, limits)
-    with ThreadPoolExecutor(threads) as pool, progress("Master equation", grid[-1]) as report:
+    with (
+        ThreadPoolExecutor(threads) as pool,
+        progress("Master equation", grid[-1], _ADVICE) as report,
+    ):
         march = March(chain, grid, tol, limits, pool, threads)
         try:
             march.run(given, report)

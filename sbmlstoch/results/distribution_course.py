@@ -8,7 +8,7 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats, Integers
 from sbmlstoch.display import Block, Heading, Table, counted, spaced_indices
-from sbmlstoch.errors import Error
+from sbmlstoch.errors import Error, described
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.distribution import (
     LARGEST_ARRAY,
@@ -75,7 +75,7 @@ class DistributionCourse(Result):
     def at(self, time: float) -> Distribution:
         """The distribution at one of the output times."""
         if not isinstance(time, numbers.Real):
-            raise Error(f"time must be one of the output times, not {time!r}.")
+            raise Error(f"time must be one of the output times, not {described(time)}.")
         nearest = self.distributions[np.abs(self.times - time).argmin()]
         if not abs(nearest.time - time) <= 1e-9 * nearest.time:
             raise Error(

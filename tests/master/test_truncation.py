@@ -6,6 +6,7 @@ from helpers import case, model_from
 from scipy.sparse.linalg import expm_multiply
 
 import sbmlstoch as ss
+from sbmlstoch.master.limits import Limits
 from sbmlstoch.master.states.chain import Chain
 from sbmlstoch.master.states.space import StateSpace
 from sbmlstoch.master.states.table import StateTable
@@ -28,6 +29,15 @@ def test_a_space_grows_by_layers_and_knows_its_boundary():
     _, targets, rates = space.boundary()
     assert sorted(zip(targets[:, 0], rates, strict=True)) == [(2, 3), (8, 10)]
     assert space.generator().sum(axis=0) == pytest.approx(-space.outflow())
+
+
+def test_the_ends_of_the_boundary_count_towards_the_memory_limit():
+    ring = [f"X{index} -> X{(index + 1) % 60}; 1" for index in range(60)]
+    chain = Chain(ss.jump_process(ss.mass_action(ring, {f"X{index}": 1 for index in range(60)})))
+    space = StateSpace(chain, chain.start()[0], Limits(memory=2e7))
+    space.expand(layers=2)
+    with pytest.raises(ss.LimitError, match="more than 20 MB"):
+        space.boundary()
 
 
 def test_a_closed_network_needs_no_bounds():

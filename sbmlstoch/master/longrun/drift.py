@@ -41,7 +41,7 @@ class Outlook(NamedTuple):
 class Drift:
     def __init__(self, chain: Chain, limits: Limits) -> None:
         self._limits = limits
-        self._moment, self._changes = chain.moment, chain.jumps.astype(float)
+        self._moment, self._changes = chain.moment, chain.jumps
         # A rate fades with its last reactants, so that no count turns negative.
         rates = [
             product([c.limit, *(apply("min", Symbol(id) / n, 1) for id, n in c.needs.items())])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlstoch.arguments import Floats, checked_whole
-from sbmlstoch.errors import Error, listing, unknown
+from sbmlstoch.errors import Error, described, listing, unknown
 from sbmlstoch.master.states.events import Events, Moment
 from sbmlstoch.master.states.randomness import Randomness
 from sbmlstoch.master.states.rules import Rules
@@ -65,9 +65,8 @@ class Chain:
         self._unsettled = Moment(0.0, values, self.events.empty_queue)
         self.moment = self._unsettled
         self.program = self.compiled(self.propensities, self.layout)
-        self.jumps = np.array(
-            [[channel.change.get(id, 0) for id in self.variables] for channel in self.channels]
-        ).reshape(len(self.channels), len(self.variables))
+        self.jumps = _jumps(self.channels, self.variables)
+        """A row for each of `channels`, with the change of each of `variables`."""
 
     @functools.cached_property
     def autonomous(self) -> bool:
@@ -117,12 +116,13 @@ class Chain:
             np.empty(self.program.size),
             np.searchsorted(channels, np.arange(len(self.channels) + 1)),
             np.ascontiguousarray(columns),
-            self.jumps[channels, columns].astype(float),
+            self.jumps[channels, columns],
         )
 
     def targets(self, states: Floats, channels: NDArray[np.integer]) -> Floats:
         """Where each state goes by its channel, after any events that the jump triggers."""
-        landed: Floats = states + self.jumps[channels]
+        landed: Floats = self.jumps[channels]
+        landed += states
         if not self.randomness.count_events:
             return landed
         now = self.moment._replace(queue=self.events.empty_queue)
@@ -169,6 +169,15 @@ class Chain:
         )
 
 
+def _jumps(channels: Sequence[Channel], variables: Sequence[str]) -> Floats:
+    columns = {id: column for column, id in enumerate(variables)}
+    jumps = np.zeros((len(channels), len(variables)))
+    for row, channel in zip(jumps, channels, strict=True):
+        for id, step in channel.change.items():
+            row[columns[id]] = step
+    return jumps
+
+
 def _any_of(conditions: Sequence[Expression]) -> Expression:
     possible = [condition for condition in conditions if condition is not ZERO]
     return Apply("or", possible) if len(possible) > 1 else possible[0] if possible else ZERO
@@ -178,7 +187,7 @@ def _excesses(process: JumpProcess, bounds: Mapping[str, int]) -> list[Expressio
     if not isinstance(bounds, Mapping):
         raise Error(
             f"bounds must give the largest count of each species, as in {{'A': 100}}, "
-            f"not {bounds!r}."
+            f"not {described(bounds)}."
         )
     for id in bounds:
         if id not in process.species:

@@ -21,6 +21,7 @@ _GROWTHS = 1.5, 1.2, 1.05
 _PER_STATE = ("exits", "loosest", "linked")
 _PER_JUMP = ("sources", "targets", "channels", "rates")
 _BYTES_PER_STATE, _BYTES_PER_JUMP = 16, 20
+_COPIES_OF_ENDS = 3
 
 
 class StateSpace:
@@ -152,7 +153,7 @@ class StateSpace:
         """The jumps that leave the set: their sources' indices, their targets and their rates."""
         self.jumps()
         sources, channels, rates = self._unlinked()
-        return sources, self.chain.targets(self.states[sources], channels), rates
+        return sources, self._ends(sources, channels), rates
 
     def set_overhead(self, per_state: float, per_jump: float) -> None:
         """Say how many bytes a solver needs besides, so that they count towards the limit."""
@@ -181,10 +182,19 @@ class StateSpace:
 
     def _unlinked(self) -> tuple[Integers, Integers, Floats]:
         loose = np.flatnonzero(self.graph.loosest[: len(self)])
+        self._check_room(len(loose) * (len(self.chain.variables) + 2 * len(self.chain.channels)))
         rates = self.chain.rates(self.states[loose])
         linked = np.unpackbits(self.graph.linked[loose], 1, rates.shape[1], "little")
         rows, channels = np.nonzero((rates > 0) & (linked == 0))
         return loose[rows], channels, rates[rows, channels]
+
+    def _ends(self, sources: Integers, channels: Integers) -> Floats:
+        """With many species these take far more memory than the set, and callers copy them."""
+        self._check_room(_COPIES_OF_ENDS * len(sources) * len(self.chain.variables))
+        return self.chain.targets(self.states[sources], channels)
+
+    def _check_room(self, floats: int) -> None:
+        self.limits.check_memory(self.bytes_held + 8 * floats)
 
     def _follow_events(self) -> None:
         self.graph.tally["event_jumps"] = 0
@@ -197,7 +207,7 @@ class StateSpace:
     def _link_event_jumps(self) -> None:
         """Kernels cannot tell whether a jump that triggers an event ends in the set."""
         sources, channels, rates = self._unlinked()
-        targets = self.find(self.chain.targets(self.states[sources], channels))
+        targets = self.find(self._ends(sources, channels))
         inside = targets != ABSENT
         sources, channels, first = sources[inside], channels[inside], self.jump_count
         self._reserve(0, len(sources))
