@@ -27,14 +27,14 @@ def stationary_cells(model, rng):
 
 
 STUDIES = [
-    ("12 noisy values", "birth_death", noisy_course, {"k1": 10, "k2": 1}, 400),
-    ("400 cells at two times", "birth_death", cells_at_two_times, {"k1": 10, "k2": 1}, 150),
+    ("12 noisy values", "birth_death", noisy_course, {"k1": 10, "k2": 1}, 300),
+    ("400 cells at two times", "birth_death", cells_at_two_times, {"k1": 10, "k2": 1}, 100),
     (
         "2,000 stationary cells",
         "telegraph",
         stationary_cells,
         {"k1": 0.25, "k2": 0.15, "k3": 15},
-        80,
+        60,
     ),
 ]
 

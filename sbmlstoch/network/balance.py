@@ -8,11 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from sbmlstoch.arguments import Floats
+from sbmlstoch.errors import LimitError
 from sbmlstoch.network.complexes import Network
 from sbmlstoch.network.laplacian import log_stationary
 
 TOLERANCE = 1e-9
 """The relative mismatch of rate constants that still counts as balance."""
+_MOST_ENTRIES = 50_000_000  # of a dense matrix
 _MOST_NEWTON_STEPS = 500
 _LONGEST_LOG_STEP, _SAFE_LOG_STEP, _LAST_LOG_STEP = 4.0, 1e-3, 1e-12
 _LARGEST_LOG = 600  # exp does not overflow, nor does a sum of such terms
@@ -38,6 +40,13 @@ def balance(network: Network, log_constants: Sequence[float]) -> Balance:
     The rate constants alone fix the weights that balance the complexes of a linkage class, up to
     a factor. So c must make c^y proportional to them, which is linear in log c.
     """
+    largest = max(map(len, network.linkage_classes), default=0)
+    if max(len(network.complexes) * len(network.species), largest**2) > _MOST_ENTRIES:
+        raise LimitError(
+            f"the balance of {len(network.complexes):,} complexes of {len(network.species):,} "
+            f"species needs a matrix of over {_MOST_ENTRIES:,} entries. "
+            "Check a part of the network."
+        )
     rates: dict[tuple[int, int], float] = {}
     for (_, source, target), constant in zip(network.arrows, log_constants, strict=True):
         rates[source, target] = np.logaddexp(rates.get((source, target), -np.inf), constant)

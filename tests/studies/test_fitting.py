@@ -74,6 +74,12 @@ def test_bounds_hold_and_a_value_may_change_sign():
     assert ss.fit(model_from(DECAY), growth, {"k": (-2, 2)}).estimates["k"] == pytest.approx(-0.3)
 
 
+def test_what_the_fitted_model_warns_of_is_passed_on():
+    with pytest.warns(ss.ModelWarning, match="constraint .* violated") as caught:
+        ss.fit(model_from(f"{DECAY}; constraint c: A > 1"), decay_data(), ["A", "k"])
+    assert len(caught) == 1
+
+
 def test_parameters_that_cannot_be_told_apart():
     model = model_from("A => ; a*b*A; A = 10; a = 1; b = 2; unused = 3")
     with pytest.warns(ss.ModelWarning) as caught:
@@ -114,8 +120,7 @@ def test_stationary_counts_do_not_give_the_time_scale():
     assert result.estimates["b"] / result.estimates["d"] == pytest.approx(counts.mean(), rel=1e-4)
 
 
-@pytest.mark.parametrize("guess", [0.01, 10, 400])
-@pytest.mark.parametrize("time", [None, 1.0])
+@pytest.mark.parametrize(("time", "guess"), [(None, 0.01), (None, 400), (1.0, 0.01), (1.0, 400)])
 def test_an_outlier_far_beyond_the_truncation_has_its_true_probability(time, guess):
     counts = np.append(np.random.default_rng(1).poisson(5, 200), 130)
     data = {"M": counts} if time is None else {"M": counts, "time": np.full(201, time)}

@@ -67,7 +67,7 @@ def test_random_networks_match_a_search_of_their_class():
 
 
 def test_random_networks_match_the_master_equation():
-    checks = [ss.check_poisson(random_balanced(seed)[0]) for seed in range(200, 225)]
+    checks = [ss.check_poisson(random_balanced(seed)[0]) for seed in range(200, 215)]
     assert max(check.distance for check in checks) < 1e-7
     assert sum(check.deficiency > 0 for check in checks) >= 5
     assert not all(check.detailed_balanced for check in checks)

@@ -81,6 +81,7 @@ def fit(
     """
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
+    deterministic_equations(model)  # refuses what is no model
     base = model.model if isinstance(model, JumpProcess) else model
     unknowns, table = read_unknowns(base, parameters), read_table(data, "the data")
     guessed = model.with_values({value.id: value.guess for value in unknowns})

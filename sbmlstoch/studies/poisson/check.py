@@ -59,7 +59,7 @@ def check_poisson(
     tol, runs = checked_positive("tol", tol, below=1), checked_whole("runs", runs, least=0)
     time = None if time is None else checked_positive("time", time)
     drawn_seed = checked_seed(seed)
-    if seconds not in (None, 0, math.inf):
+    if not (seconds is None or (isinstance(seconds, int | float) and seconds in (0, math.inf))):
         seconds = checked_positive("seconds", seconds)
     if time and not runs:
         raise Error(
