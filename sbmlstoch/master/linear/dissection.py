@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Unsigned = NDArray[np.uint32]
 """Indices that take little room in the cache, and spare a kernel the test for negative ones."""
 
-_LEAF = 12
+_LEAF = 8
 _LARGEST_BLOCK = 256
 """A longer separator is cut into several blocks, so that Ctrl-C is heard between them."""
 _HUB_NEIGHBOURS = 200

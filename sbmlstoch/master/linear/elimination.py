@@ -156,7 +156,7 @@ def _factorize(
         top = plan.tops[child]
         for row in range(own, size):
             for cell in range(row * (size + 1) + own, (row + 1) * (size + 1)):
-                work.stack[top] = work.front[cell]
+                work.stack[np.uint64(top)] = work.front[np.uint64(cell)]
                 top += 1
 
 
@@ -188,14 +188,14 @@ def _assemble(chain: _Chain, plan: Plan, work: _Workspace, block: int, size: int
 @fused
 def _take_in(plan: Plan, work: _Workspace, child: int, size: int, logarithmic: bool) -> None:
     """Add to the front what a child block has passed on between the states of its border."""
-    first, last = plan.border_starts[child], plan.border_starts[child + 1]
-    top = plan.tops[plan.below[child]]
-    for source in range(first, last):
-        row = work.rows[plan.borders[source]] * (size + 1)
-        for target in range(first, last + 1):
-            cell = np.uint64(row + (work.rows[plan.borders[target]] if target < last else size))
-            work.front[cell] = _plus(work.front[cell], work.stack[np.uint64(top)], logarithmic)
-            top += 1
+    border = plan.borders[plan.border_starts[child] : plan.border_starts[child + 1]]
+    for source in range(len(border)):
+        jumps = work.front[work.rows[border[source]] * (size + 1) :]
+        passed = work.stack[plan.tops[plan.below[child]] + source * (len(border) + 1) :]
+        for target in range(len(border)):
+            column = work.rows[border[target]]
+            jumps[column] = _plus(jumps[column], passed[target], logarithmic)
+        jumps[size] = _plus(jumps[size], passed[len(border)], logarithmic)
 
 
 @fused
@@ -236,8 +236,9 @@ def _normalise(jumps: Floats, logarithmic: bool) -> float:
 def _keep(front: Floats, own: int, size: int, factors: _Factors, start: int) -> None:
     for row in range(own):
         for column in range(row + 1, size):
-            factors.outgoing[start + row * size + column] = front[row * (size + 1) + column]
-            factors.incoming[start + row * size + column] = front[column * (size + 1) + row]
+            cell = np.uint64(start + row * size + column)
+            factors.outgoing[cell] = front[np.uint64(row * (size + 1) + column)]
+            factors.incoming[cell] = front[np.uint64(column * (size + 1) + row)]
 
 
 @lean
