@@ -10,6 +10,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from sbmlstoch.progress import is_watched
+
 F = TypeVar("F", bound=Callable[..., Any])
 _jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
 
@@ -48,13 +50,13 @@ def on_disk(function: F, compiler: Callable[..., Any]) -> F:
 
 
 class _CompilationNotice(event.Listener):  # type: ignore[misc]
-    """Says once, on a terminal, why the first use is slow."""
+    """Says once, to someone who is waiting, why the first use is slow."""
 
     said = False
 
     def on_start(self, compilation: Any) -> None:
         ours = compilation.data["dispatcher"].py_func.__module__.startswith("sbmlstoch")
-        if ours and not self.said and sys.stderr and sys.stderr.isatty():
+        if ours and not self.said and is_watched():
             self.said = True
             print("Compiling a solver for this machine; later runs reuse it.", file=sys.stderr)
 

@@ -14,7 +14,7 @@ import numpy as np
 from sbmlstoch.arguments import Integers
 from sbmlstoch.errors import Error, described
 from sbmlstoch.paths.driver import Task, Workers
-from sbmlstoch.paths.engine import Engine, Job
+from sbmlstoch.paths.engine import Engine, Job, Signals
 from sbmlstoch.paths.failures import RunFailure
 from sbmlstoch.paths.gathering import Gathering
 from sbmlstoch.paths.methods import METHODS
@@ -85,6 +85,9 @@ class _Remote:
             raise _broken(error) from error
         return future
 
+    def runs_under_way(self) -> float:
+        return 0.0
+
     def halt(self) -> None:
         """This reaches threads and Dask's workers. A pool of processes offers no way in."""
         _halt(self._call_id)
@@ -105,7 +108,7 @@ def _work(version: str, call_id: str, packed: bytes, kind: type[Gathering], runs
         raise Error(f"A worker has sbmlstoch {__version__}, not {version}. Install the same one.")
     with _preparing:
         cancel, (job, engine) = _cancel_flag(call_id), _prepared(packed)
-    return kind(job, runs).compute(engine, runs, cancel)
+    return kind(job, runs).compute(engine, runs, Signals(cancel))
 
 
 def _halt(call_id: str) -> None:

@@ -6,6 +6,7 @@ shared out.
 
 import itertools
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sbmlstoch.paths.engine import Engine
+from sbmlstoch.paths.engine import Engine, Signals
 from sbmlstoch.paths.gathering import Gathering, empty_block
 from sbmlstoch.paths.methods import METHODS
 from sbmlstoch.progress import progress
@@ -22,6 +23,7 @@ from sbmlstoch.progress import progress
 _WAKE_SECONDS = 0.05
 _TASKS_AHEAD = 4  # for each thread
 _MOST_THREADS = 1024
+_ADVICE = "Fewer runs, an earlier time, fewer molecules or the method midpoint would be quicker."
 
 
 class Task(NamedTuple):
@@ -38,6 +40,9 @@ class Workers(Protocol):
     tasks_ahead: int
 
     def submit(self, task: Task) -> "Future[Any]": ...
+
+    def runs_under_way(self) -> float:
+        """How many runs the tasks that have started have made, as far as that is known."""
 
     def halt(self) -> None:
         """Have the tasks that have started end early."""
@@ -72,10 +77,10 @@ def _done_at_once(whole: Sequence[Task], seconds: float) -> bool:
     """
     gathering, engine, runs = whole[0]
     may_finish = engine.hears_interrupts and math.isinf(seconds)
-    cancel = np.array([not may_finish], np.int64)
+    signals = Signals(np.array([not may_finish], np.int64))
     if len(whole) > 1 or len(runs) > 1:
-        engine.fill(empty_block(gathering.job, range(0)), cancel)
-    elif (result := gathering.compute(engine, runs, cancel)) is not None:
+        engine.fill(empty_block(gathering.job, range(0)), signals)
+    elif (result := gathering.compute(engine, runs, signals)) is not None:
         gathering.add(result)
     return gathering.done > 0
 
@@ -85,6 +90,7 @@ class _Threads:
         self.threads: int | None = count
         self.tasks_ahead = _TASKS_AHEAD * count
         self._pool, self._cancel = ThreadPoolExecutor(count, "sbmlstoch"), np.zeros(1, np.int64)
+        self._started: dict[int, Signals] = {}
 
     def __enter__(self) -> Workers:
         return self
@@ -96,37 +102,46 @@ class _Threads:
     def submit(self, task: Task) -> "Future[Any]":
         return self._pool.submit(self._compute, task)
 
+    def runs_under_way(self) -> float:
+        return sum(signals.runs_made() for signals in list(self._started.values()))
+
     def halt(self) -> None:
         self._cancel[0] = 1
 
     def _compute(self, task: Task) -> Any:
         if self._cancel[0]:
             return None
-        return task.gathering.compute(task.engine, task.runs, self._cancel)
+        thread = threading.get_ident()
+        self._started[thread] = signals = Signals(self._cancel)
+        try:
+            return task.gathering.compute(task.engine, task.runs, signals)
+        finally:
+            del self._started[thread]
 
 
 def _collect(whole: Sequence[Task], workers: Workers, seconds: float) -> None:
     """Take in the results until all are there, or one is short because time was up."""
-    deadline, tasks, done = time.monotonic() + seconds, _cut(whole, workers.threads), 0
+    deadline, tasks = time.monotonic() + seconds, _cut(whole, workers.threads)
+    done, total = 0, sum(len(task.runs) for task in whole)
     pending: deque[tuple[Task, Future[Any]]] = deque()
     try:
-        with progress("Simulating", sum(len(task.runs) for task in whole)) as advance:
-            while True:
+        with progress("Simulating", total, _ADVICE) as advance:
+            while done < total:
                 for task in itertools.islice(tasks, workers.tasks_ahead - len(pending)):
                     pending.append((task, workers.submit(task)))
-                if not pending:
-                    return
                 if time.monotonic() > deadline:
                     workers.halt()
-                advance(done)
                 (gathering, _, runs), future = pending[0]
-                if wait([future], _WAKE_SECONDS).done or future.cancelled():
-                    if (result := future.result()) is not None:
-                        gathering.add(result)
-                    if gathering.done < runs.stop:
-                        return
-                    done += len(runs)
-                    pending.popleft()
+                if not (wait([future], _WAKE_SECONDS).done or future.cancelled()):
+                    waiting = sum(len(task.runs) for task, later in pending if later.done())
+                    advance(done + waiting + workers.runs_under_way())
+                    continue
+                if (result := future.result()) is not None:
+                    gathering.add(result)
+                if gathering.done < runs.stop:
+                    return
+                pending.popleft()
+                advance(done := done + len(runs))
     finally:
         for _, future in pending:
             future.cancel()

@@ -2,7 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +41,10 @@ class Job:
     def foreseen(self) -> float:
         """The time that each run is sure to have to reach."""
         return float(self.times[-1]) if self.stop is None else 0.0
+
+    def share(self, time: float) -> float:
+        """How far a run has come at this time, from 0 to 1."""
+        return float(time / self.times[-1]) if time < self.times[-1] else 1.0
 
     @functools.cached_property
     def layout(self) -> tuple[str, ...]:
@@ -96,6 +100,16 @@ class Block:
         return Block(self.first + start, self.values[rows], self.stopped[rows], self.counts[rows])
 
 
+@dataclass
+class Signals:
+    """What passes between the driver and an engine while it fills a block."""
+
+    cancel: Integers = field(default_factory=lambda: np.zeros(1, np.int64))
+    """The driver sets its one entry to end the work early."""
+    runs_made: Callable[[], float] = lambda: 0.0
+    """The engine sets this. A run under way counts as the `Job.share` of its time."""
+
+
 class Engine(ABC):
     """A method made ready for one job, by its module's `prepare(job)`."""
 
@@ -107,11 +121,11 @@ class Engine(ABC):
     """Whether `fill` often returns to Python, where Ctrl-C is raised."""
 
     @abstractmethod
-    def fill(self, block: Block, cancel: Integers) -> int:
+    def fill(self, block: Block, signals: Signals) -> int:
         """Simulate the block's runs, and return how many of the leading ones are complete.
 
         Threads call this at once, so it keeps no state and works without the GIL. A run depends
-        on the job and its own index alone. Once `cancel[0]` is set, it returns within about
+        on the job and its own index alone. Once it is cancelled, it returns within about
         0.1 s; only then may runs be left. It raises `RunFailure` for the first run that fails.
         A block may be empty, which gives the engine the occasion to compile.
         """

@@ -5,8 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from sbmlstoch.arguments import Integers
-from sbmlstoch.paths.engine import Block, Engine, Job
+from sbmlstoch.paths.engine import Block, Engine, Job, Signals
 from sbmlstoch.paths.methods import METHODS
 from sbmlstoch.results.samples import MOST_COVARYING, Paths, Summary
 
@@ -36,7 +35,7 @@ class Gathering(ABC):
         return (self.runs[start : start + size] for start in range(0, len(self.runs), size))
 
     @abstractmethod
-    def compute(self, engine: Engine, runs: range, cancel: Integers) -> Any:
+    def compute(self, engine: Engine, runs: range, signals: Signals) -> Any:
         """The result of a task as far as it got, or None. Threads call this at once."""
 
     @abstractmethod
@@ -78,10 +77,10 @@ class AllPaths(Gathering):
             yield left[:size]
             left = left[size:]
 
-    def compute(self, engine: Engine, runs: range, cancel: Integers) -> Block:
+    def compute(self, engine: Engine, runs: range, signals: Signals) -> Block:
         start = runs.start - self.runs.start
         block = self._block.part(start, start + len(runs))
-        return block.part(0, engine.fill(block, cancel))
+        return block.part(0, engine.fill(block, signals))
 
     def add(self, result: Block) -> None:
         is_in_place = result is self._block or result.values.base is self._block.values
@@ -108,15 +107,15 @@ class Summaries(Gathering):
         bins = min(job.runs, _USUAL_BINS)
         return _FLOAT_BYTES * len(job.times) * variables * (moments + 2 * bins)
 
-    def compute(self, engine: Engine, runs: range, cancel: Integers) -> Summary | None:
+    def compute(self, engine: Engine, runs: range, signals: Signals) -> Summary | None:
         own = Summaries(self.job, runs)
         variables = len(self.job.varying) + len(self.job.process.observables)
         size = max(1, _PIECE_BYTES // (_FLOAT_BYTES * len(self.job.times) * max(1, variables)))
         for start in range(0, len(runs), size):
             block = empty_block(self.job, runs[start : start + size])
-            if done := engine.fill(block, cancel):
+            if done := engine.fill(block, signals):
                 own.add(_paths(self.job, block.part(0, done)).summary())
-            if cancel[0]:
+            if signals.cancel[0]:
                 break
         return own.sample() if own.done else None
 

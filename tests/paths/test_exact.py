@@ -11,7 +11,7 @@ from scipy import stats
 
 import sbmlstoch as ss
 from sbmlstoch.paths import choice, direct
-from sbmlstoch.paths.engine import Block, Job
+from sbmlstoch.paths.engine import Block, Job, Signals
 
 RUNS = 4000
 LEVEL = 1e-5
@@ -231,9 +231,14 @@ def test_a_model_without_reactions(simulate):
     assert simulate("y = 1; at time >= 1: y = 3", [0, 2], runs=2)["y"].tolist() == [[1, 3]] * 2
 
 
+def test_events_of_equal_priority_are_drawn_without_reactions_too(simulate):
+    text = "y = 2; at time >= 1, priority=1: y = 1; at time >= 1, priority=1: y = 0"
+    assert_counts(simulate(text, [1])["y"][:, 0], stats.bernoulli(0.5).cdf)
+
+
 def test_an_endless_run_can_be_cancelled():
     process = ss.jump_process(model_from("X = 0; => X; 1; X => ; X"))
     job = Job(process=process, times=np.array([1e15]), seed=1, max_steps=2**53)
-    engine, cancel = direct.prepare(job), np.zeros(1, np.int64)
-    threading.Timer(0.05, cancel.fill, [1]).start()
-    assert engine.fill(Block.empty(job, 0, 1, 1), cancel) == 0
+    engine, signals = direct.prepare(job), Signals()
+    threading.Timer(0.05, signals.cancel.fill, [1]).start()
+    assert engine.fill(Block.empty(job, 0, 1, 1), signals) == 0

@@ -1,6 +1,7 @@
 """The driver: arguments, reproducibility, limits, deadlines and Ctrl-C."""
 
 import _thread
+import contextlib
 import pickle
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from helpers import model_from
 from scipy import stats
 
 import sbmlstoch as ss
-from sbmlstoch.paths import choice
+from sbmlstoch.paths import choice, driver
 from sbmlstoch.paths.simulate import simulate_within
 
 BIRTH_DEATH = "species X = 0; r1: => X; 10; r2: X => ; X; y := sqrt(X + 0.1)"
@@ -145,6 +146,23 @@ def test_ctrl_c_ends_the_work(monkeypatch, runs, most_channels):
     with pytest.raises(KeyboardInterrupt):
         ss.simulate(process, [1e6], runs=runs, max_steps=10**15)
     assert not [each for each in threading.enumerate() if each.name.startswith("sbmlstoch")]
+
+
+@pytest.mark.parametrize(
+    ("method", "most_channels"), [("direct", 100), ("direct", 0), ("next_reaction", 0)]
+)
+def test_progress_is_told_before_any_run_ends(monkeypatch, method, most_channels):
+    def advance(done):
+        if done:
+            told.append(done)
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(choice, "MOST_VECTOR_CHANNELS", most_channels)
+    monkeypatch.setattr(driver, "progress", lambda *arguments: contextlib.nullcontext(advance))
+    told = []
+    with pytest.raises(KeyboardInterrupt):
+        ss.simulate(model_from(ENDLESS), [0, 1e6], runs=500, method=method, max_steps=10**15)
+    assert 0 < told[0] < 1
 
 
 def test_small_models_do_without_numba():

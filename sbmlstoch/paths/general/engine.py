@@ -10,7 +10,7 @@ from sbmlstoch.errors import Error, LimitError, listing, warn
 from sbmlstoch.native.events import event_error
 from sbmlstoch.native.structs import routine, run
 from sbmlstoch.paths import failures
-from sbmlstoch.paths.engine import Block, Engine, Job
+from sbmlstoch.paths.engine import Block, Engine, Job, Signals
 from sbmlstoch.paths.general import path as codes
 from sbmlstoch.paths.general.blueprint import Blueprint
 from sbmlstoch.paths.general.flow import TOLERANCE
@@ -84,8 +84,20 @@ class GeneralEngine(Engine):
                 "an exact method."
             )
 
-    def fill(self, block: Block, cancel: Integers) -> int:
-        path = self._path(block, cancel, 0, _FIRST_ROOM, self._stepping.memory)
+    def fill(self, block: Block, signals: Signals) -> int:
+        process = self._job.process
+        by_chance = process.channels or any(event.priority is not None for event in process.events)
+        if by_chance or len(block) < 2:
+            return self._make_runs(block, signals)
+        if not self._make_runs(block.part(0, 1), signals):
+            return 0
+        for array in (block.values, block.stopped, block.counts):
+            array[1:] = array[0]
+        return len(block)
+
+    def _make_runs(self, block: Block, signals: Signals) -> int:
+        path = self._path(block, signals.cancel, 0, _FIRST_ROOM, self._stepping.memory)
+        signals.runs_made = lambda: path.run + self._job.share(path.time)
         run(self._follow, path)
         while path.status in _FULL:
             path = self._roomier(path, block)
@@ -95,7 +107,7 @@ class GeneralEngine(Engine):
 
     def journal(self, block: Block) -> Iterator[Floats | None]:
         """Fill a block of one run, and yield its changes in pieces. None voids those so far."""
-        path = self._path(block, np.zeros(1, np.int64), 0, _FIRST_ROOM, self._stepping.memory)
+        path = self._path(block, Signals().cancel, 0, _FIRST_ROOM, self._stepping.memory)
         while path.run == 0:
             path.update(journal=np.empty((_JOURNAL_ROWS, STATE + block.values.shape[2])), noted=0)
             run(self._follow, path)

@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sbmlstoch.arguments import Integers
 from sbmlstoch.native.programs import Menu, compile_each
 from sbmlstoch.native.structs import routine, run
-from sbmlstoch.paths.engine import Block, Engine, Job
+from sbmlstoch.paths.engine import Block, Engine, Job, Signals
 from sbmlstoch.paths.failures import RunFailure, error_of
 from sbmlstoch.paths.sparse.groups import Groups
 from sbmlstoch.paths.sparse.kernel import CANCELLED, LARGEST_BATCH, SOUND, Runs, simulate_runs
@@ -29,7 +28,7 @@ class SparseEngine(Engine):
         self._network, self._menu, self._job = network, menu, job
         self._kernel = routine(simulate_runs).address
 
-    def fill(self, block: Block, cancel: Integers) -> int:
+    def fill(self, block: Block, signals: Signals) -> int:
         job, network = self._job, self._network
         runs = Runs(
             network=network,
@@ -39,7 +38,7 @@ class SparseEngine(Engine):
             times=job.times,
             max_steps=job.max_steps,
             foreseen=job.foreseen,
-            cancel=cancel,
+            cancel=signals.cancel,
             records=block.rows,
             stopped=block.stopped,
             jumps=block.counts,
@@ -54,6 +53,7 @@ class SparseEngine(Engine):
             remainders=np.empty(LARGEST_BATCH),
             assigned=np.empty(len(network.updates)),
         )
+        signals.runs_made = lambda: runs.done + job.share(runs.time)
         run(self._kernel, runs)
         if runs.status not in (SOUND, CANCELLED):
             error = error_of(job, runs.status, runs.time, runs.values, runs.steps)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbmlstoch.arguments import Integers
+from sbmlstoch.arguments import Floats
 from sbmlstoch.native.machine import MachineCode, vector_width
 from sbmlstoch.native.programs import address_of
-from sbmlstoch.paths.engine import Block, Engine, Job
+from sbmlstoch.paths.engine import Block, Engine, Job, Signals
 from sbmlstoch.paths.failures import RunFailure, error_of
 from sbmlstoch.paths.vector.lanes import LANES, Order
 from sbmlstoch.paths.vector.plan import Plan, Shape
@@ -31,13 +31,16 @@ class Compiled(NamedTuple):
     code: MachineCode
     call: Callable[[Order], None]
     memory_size: int
+    lane_times: slice
 
 
 @functools.lru_cache(_CACHED_KERNELS)
 def compiled(shape: Shape, width: int) -> Compiled:
     kernel = DirectMethod(shape, width)
     code = kernel.function.compile(widest=width if width > 1 else None)
-    return Compiled(code, _SIGNATURE(code.address), kernel.memory_size)
+    return Compiled(
+        code, _SIGNATURE(code.address), kernel.memory_size, kernel.resting_place(kernel.time)
+    )
 
 
 class VectorEngine(Engine):
@@ -50,7 +53,7 @@ class VectorEngine(Engine):
         self._kernel = compiled(plan.shape, width_for(job))
         self._times = np.concatenate((job.times, _NEVER))
 
-    def fill(self, block: Block, cancel: Integers) -> int:
+    def fill(self, block: Block, signals: Signals) -> int:
         job, plan = self._job, self._plan
         memory, failed_values = np.zeros(self._kernel.memory_size), np.empty(len(plan.initial))
         order = Order(
@@ -71,9 +74,15 @@ class VectorEngine(Engine):
             end=len(block),
             failed_values=address_of(failed_values),
         )
-        while order.done < order.end and not cancel[0]:
+        signals.runs_made = lambda: self._runs_made(order, memory)
+        while order.done < order.end and not signals.cancel[0]:
             self._kernel.call(order)
         if order.done == order.end < len(block):
             error = error_of(job, order.cause, order.failed_time, failed_values, order.failed_steps)
             raise RunFailure(block.first + order.done, error)
         return int(order.done)
+
+    def _runs_made(self, order: Order, memory: Floats) -> float:
+        times = enumerate(memory[self._kernel.lane_times][:LANES])
+        left = sum(1 - self._job.share(time) for lane, time in times if order.busy >> lane & 1)
+        return float(order.next_run - left)

@@ -85,6 +85,11 @@ class Kernel:
         # Which run of the block it is, and its next places in `times` and in `agenda`.
         self.run, self.output, self.entry = row(INTEGER), row(INTEGER), row(INTEGER)
 
+    def resting_place(self, row: Array) -> slice:
+        """Where the lanes of a row are in `Order.memory`."""
+        start = next(start for own, start, _ in self._rows if own is row)
+        return slice(start, start + self.row_size)
+
     def wake(self) -> None:
         for row, start, size in self._rows:
             row.copy_from(self.order.array("memory").after(start), size)
