@@ -9,21 +9,15 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_HEAD = 400
+_HEAD_BYTES = 400
 
 _WESTERN = "cp1252"
-_CODE_PAGES = (
-    _WESTERN,
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "big5",
-    "macroman",
-)
-_STRAY = re.compile("[\udc80-\udcff]")
+_OTHER_PAGES = ("cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "macroman")
+# A byte that is no UTF-8 is decoded as the surrogate 0xDC00 above it.
+_TWO_STRAYS = re.compile("[\udc80-\udcff]{2}")
+_STRAYS_AS_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode(_WESTERN, "replace") for byte in range(0x80, 0x100)
+}
 _WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,200}")
 _SEARCHED_BYTES = 1_000_000
 # A sign on its own, or a word with no more than two accented letters in a row.
@@ -35,7 +29,7 @@ def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    head = data[:_HEAD]
+    head = data[:_HEAD_BYTES]
     if 3 * head.count(0) <= len(head):
         return None
     bits = 32 if head[1:3] == b"\0\0" else 16
@@ -45,12 +39,12 @@ def wide_encoding(data: bytes) -> str | None:
 def guessed(data: bytes) -> tuple[str, str]:
     """The text of bytes that are not valid Unicode, and the code page that it is read in."""
     text = data.decode("utf-8-sig", errors="surrogateescape")
-    strays = len(_STRAY.findall(text))
+    strays = len(text) - len(data.decode("utf-8-sig", errors="ignore"))
     sound = len(text) - len(text.encode("ascii", errors="ignore")) - strays
-    is_utf_8_but_for_strays = sound >= strays and not re.search(f"{_STRAY.pattern}{{2}}", text)
+    is_utf_8_but_for_strays = sound >= strays and not _TWO_STRAYS.search(text)
     page = _WESTERN if is_utf_8_but_for_strays else _code_page(data)
     if page == _WESTERN:
-        return _STRAY.sub(_as_western, text), page
+        return text.translate(_STRAYS_AS_WESTERN), page
     return data.decode(page, errors="replace"), page
 
 
@@ -63,9 +57,5 @@ def _code_page(data: bytes) -> str:
         return _WESTERN
     import chardet
 
-    found = chardet.detect(b"\n".join(words), include_encodings=_CODE_PAGES)["encoding"]
-    return codecs.lookup(found or _WESTERN).name
-
-
-def _as_western(stray: re.Match[str]) -> str:
-    return stray[0].encode(errors="surrogateescape").decode(_WESTERN, errors="replace")
+    found = chardet.detect(b"\n".join(words), include_encodings=(_WESTERN, *_OTHER_PAGES))
+    return codecs.lookup(found["encoding"] or _WESTERN).name

@@ -39,7 +39,7 @@ def given_matrix(
         matrix = read_matrix(example.matrix, str(source))
         matrix = replace(matrix, row_names=example.states)
     else:
-        check_size(len(source) if isinstance(source, np.ndarray) and source.ndim else 0)
+        _check_rows(source)
         matrix = read_matrix(source, square=True)
     check_size(len(matrix.values))
     check_not_negative(matrix)
@@ -118,6 +118,13 @@ def _example(source: Source, examples: Mapping[str, Example]) -> Example | None:
                 raise Error(f"{source!r} is a {kind}. Load it with sbmlstoch.{kind}({source!r}).")
         raise unknown("file or example", source, [*CHAINS, *LESLIE_MODELS])
     return None
+
+
+def _check_rows(source: Any) -> None:
+    """Refuse a large array before its cells are read. One of its rows may be a header."""
+    is_array = isinstance(source, list | tuple | np.ndarray) and getattr(source, "ndim", 1)
+    if is_array and (rows := len(source)) > MOST_STATES + 1:
+        check_size(rows)
 
 
 def check_size(states: int) -> None:

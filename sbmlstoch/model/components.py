@@ -3,7 +3,7 @@
 Users read these from a `Model`, so their attributes are public: docs/sbml.md lists them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sbmlstoch.model.expression import Expression
 
@@ -28,7 +28,7 @@ NO_METADATA = Metadata()
 
 @dataclass(frozen=True, kw_only=True)
 class Component:
-    metadata: Metadata = NO_METADATA
+    metadata: Metadata = field(default=NO_METADATA, repr=False)
 
 
 @dataclass(frozen=True)

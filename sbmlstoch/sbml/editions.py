@@ -6,11 +6,10 @@ from typing import Any
 
 from sbmlstoch.errors import Error, listing
 from sbmlstoch.model.components import Reaction
-from sbmlstoch.model.expression import uses
 from sbmlstoch.model.model import Model
 from sbmlstoch.model.survey import formulas
 from sbmlstoch.sbml.level_2 import in_level_2, obstacles_to_level_2
-from sbmlstoch.sbml.older_math import older_math
+from sbmlstoch.sbml.older_math import obstacles_to_older_math, older_math
 from sbmlstoch.sbml.repairs import repaired, rewritten
 from sbmlstoch.sbml.writing import Edition
 
@@ -37,8 +36,8 @@ def fitted(model: Model, edition: Edition) -> Model:
 def _obstacles(model: Model, edition: Edition) -> Iterator[str]:
     if edition == LATEST and (fast := [r.id for r in model.reactions if r.fast]):
         yield f"fast reactions ({listing(fast)})"
-    if edition != LATEST and uses("rateOf", *formulas(model)):
-        yield "rateOf"
+    if edition != LATEST:
+        yield from obstacles_to_older_math(formulas(model))
     if edition[0] == 2:
         yield from obstacles_to_level_2(model)
 

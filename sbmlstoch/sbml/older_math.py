@@ -3,7 +3,7 @@
 Those lack five operators, and keep truth values apart from numbers.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from sbmlstoch.model.components import FunctionDefinition
 from sbmlstoch.model.expression import (
@@ -18,6 +18,7 @@ from sbmlstoch.model.expression import (
     apply,
     fold,
     substitution,
+    walk,
 )
 from sbmlstoch.model.lowering import RELATIONS, lower
 
@@ -27,6 +28,15 @@ _Typed = tuple[Expression, bool]
 _CONNECTIVES = {"and", "or", "xor", "not"}
 _TRUTHS = {*RELATIONS, *_CONNECTIVES, "true", "false"}
 _BY_LOWERING = {"rem", "quotient", "implies"}
+_MOST_COMPARED = 100  # spelt out, each operand of min or max is compared with each
+
+
+def obstacles_to_older_math(formulas: list[Expression]) -> Iterator[str]:
+    applied = [node for node in walk(formulas) if isinstance(node, Apply)]
+    if any(node.operator == "rateOf" for node in applied):
+        yield "rateOf"
+    if any(n.operator in ("min", "max") and len(n.arguments) > _MOST_COMPARED for n in applied):
+        yield f"min or max of more than {_MOST_COMPARED} operands"
 
 
 def older_math(

@@ -92,7 +92,8 @@ def _frame_columns(frame: Any) -> list[tuple[object, Any]]:
 
 
 def _is_sequence(value: Any) -> bool:
-    sized = hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
+    is_sparse = hasattr(value, "toarray")
+    sized = hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0 and not is_sparse
     return sized and isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 

@@ -154,6 +154,11 @@ def test_a_long_chain_of_rules_is_saved_in_an_older_edition(tmp_path):
     assert ss.load(tmp_path / "chain.xml").assignment_rules == model.assignment_rules
 
 
+def test_a_maximum_too_long_to_spell_out_is_refused(tmp_path):
+    with pytest.raises(ss.Error, match="more than 100 operands"):
+        ss.save(ruled(y=apply("max", *range(101))), tmp_path / "max.xml", version=1)
+
+
 def test_the_ending_of_another_format_is_refused(tmp_path):
     with pytest.raises(ss.Error, match=r"SBML, not \.csv"):
         ss.save(ss.load(BASE), tmp_path / "model.csv")

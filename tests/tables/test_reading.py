@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import sbmlstoch as ss
 from sbmlstoch.tables import files
@@ -185,7 +186,8 @@ def test_units_are_not_dropped_in_silence(header, saved):
 
 
 @pytest.mark.parametrize(
-    "source", [5, [1, 2], [[1, 2], [3]], {"a": 1}, {"a": [1], "b": []}, "no.csv"]
+    "source",
+    [5, [1, 2], [[1, 2], [3]], {"a": 1}, {"a": [1], "b": []}, "no.csv", sparse.eye(2).tocsr()],
 )
 def test_what_is_no_table_is_refused(source):
     with pytest.raises(ss.Error, match=r"the table|no\.csv"):
