@@ -29,6 +29,7 @@ PROBLEMS = {
     "birth and death, a million molecules": lambda: open_chain(1, 1_000_000),
     "closed ring of 4 species, 80 molecules": lambda: closed_ring(4, 80),
     "open chain of 3 species, 10 molecules each": lambda: open_chain(3, 10),
+    "open chain of 3 species, 30 molecules each": lambda: open_chain(3, 30),
     "open chain of 5 species, 1 molecule each": lambda: open_chain(5, 1),
 }
 
@@ -47,7 +48,7 @@ def main():
         error = np.abs(marginal - law.pmf(np.arange(len(marginal)))).sum()
         estimate = "exact" if limit.exact else f"{limit.error_estimate:.0e}"
         print(
-            f"| {name} | {len(limit.states):,} | {limit.settings['method']} | {wall:.1f} "
+            f"| {name} | {len(limit.probabilities):,} | {limit.settings['method']} | {wall:.1f} "
             f"| {cpu:.1f} | {estimate} | {error + law.sf(len(marginal) - 1):.0e} |",
             flush=True,
         )
