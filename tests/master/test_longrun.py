@@ -23,19 +23,20 @@ def random_chain(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("left", [True, False])
-def test_each_solver_agrees_with_a_dense_one(seed, left):
+def test_each_solver_agrees_with_a_dense_one(seed):
     jumps, exits, given = random_chain(seed)
     system = np.eye(len(exits)) - jumps.toarray()
-    exact = np.linalg.solve(system.T if left else system, given)
     plan, check = dissect(jumps, 10**9), Limits().check_time
-    solvers = {
-        Elimination(jumps, exits, plan, check): 1e-11,
-        Elimination(jumps, exits, plan, check, logarithmic=True): 1e-11,
-        Iteration(jumps, exits, 1e-9, check): 1e-8 if left else 0.02,
+    accuracies = {
+        Elimination(jumps, exits, plan, check): (1e-11, 1e-11),
+        Elimination(jumps, exits, plan, check, logarithmic=True): (1e-11, 1e-11),
+        Iteration(jumps, exits, 1e-9, check): (0.02, 1e-8),
     }
-    for solver, accuracy in solvers.items():
-        assert np.exp(solver.solve(np.log(given), left=left)) == pytest.approx(exact, rel=accuracy)
+    for left in (False, True):
+        exact = np.linalg.solve(system.T if left else system, given)
+        for solver, accuracy in accuracies.items():
+            solution = np.exp(solver.solve(np.log(given), left=left))
+            assert solution == pytest.approx(exact, rel=accuracy[left])
 
 
 def test_a_stay_longer_than_a_float_can_say():

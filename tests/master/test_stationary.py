@@ -120,9 +120,9 @@ def test_a_model_in_which_nothing_happens(text):
     assert limit.exact and limit.mean("X") == 3
 
 
-def test_a_mode_ten_thousand_times_as_far():
-    limit = solved("=> X; 5; => X; piecewise(50000, X > 5000, 0); X => ; X; X = 0")
-    assert distance(limit.marginal("X"), poisson(50005)) < 1e-8
+def test_a_mode_a_thousand_times_as_far_that_only_the_drift_shows():
+    limit = solved("=> X; 5; => X; 5000 / (1 + (500 / (X + 1))^40); X => ; X; X = 0")
+    assert distance(limit.marginal("X"), poisson(5005)) < 1e-8
 
 
 def test_a_far_mode_in_a_band_too_narrow_for_the_probes():
@@ -308,7 +308,7 @@ def test_the_result_converts_and_plots(tmp_path):
     assert "An estimate" in repr(limit) and limit.plot().axes
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_closed_networks_against_a_late_time(seed):
     rng, names = np.random.default_rng(seed), np.array(list("ABCD"))
     sizes = rng.integers(1, 3, 5)

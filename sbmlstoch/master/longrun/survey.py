@@ -93,9 +93,10 @@ class Survey:
             }
             if not waiting:
                 return snapshot
-            for anchor in waiting.values():
+            for label, anchor in waiting.items():
                 self._scouted.add(anchor)
-                if not self._add_closure(anchor):
+                # What the start can reach has proved too much already.
+                if label == snapshot.labels[START] or not self._add_closure(anchor):
                     self.scout(anchor)
 
     def follow(self, index: int) -> None:
