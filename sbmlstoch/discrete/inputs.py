@@ -122,8 +122,8 @@ def _example(source: Source, examples: Mapping[str, Example]) -> Example | None:
 
 def _check_rows(source: Any) -> None:
     """Refuse a large array before its cells are read. One of its rows may be a header."""
-    is_array = isinstance(source, list | tuple | np.ndarray) and getattr(source, "ndim", 1)
-    if is_array and (rows := len(source)) > MOST_STATES + 1:
+    is_array = isinstance(source, np.ndarray) and source.ndim > 0
+    if (is_array or isinstance(source, list | tuple)) and (rows := len(source)) > MOST_STATES + 1:
         check_size(rows)
 
 
