@@ -75,10 +75,12 @@ def poisson(
     outputs: Outputs,
     tol: Tol = 1e-8,
     runs: Annotated[int, Option(metavar="N", help="Also test the law against this many runs.")] = 0,
-    time: Annotated[float | None, Option(metavar="T", help="How long those runs last.")] = None,
+    time: Annotated[
+        float | None, Option(metavar="T", help="The model's time at which they end.")
+    ] = None,
     seed: Seed = None,
     seconds: Annotated[
-        float | None, Option(metavar="S", help="The time that the numerical solution may take.")
+        float | None, Option(metavar="S", help="About how long to spend on the numerical law.")
     ] = None,
 ) -> None:
     """Check for a stationary product of Poisson distributions.

@@ -15,6 +15,7 @@ from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.model.expression import ONE, Expression, Symbol, symbols_in, total
 from sbmlstoch.model.model import Model
 from sbmlstoch.ode.solve import checked_rtol, sample
+from sbmlstoch.process.failures import propensity_error
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.process.reading import as_process
 from sbmlstoch.results.linear_noise import LinearNoise, covariance_symbol
@@ -153,4 +154,4 @@ def _check_rates(process: JumpProcess, times: Floats, stored: Stored) -> None:
         if (negative := np.flatnonzero(rates < -1e-6 * np.abs(rates).max() - 1e-12)).size:
             row = negative[0]
             state = {id: float(np.broadcast_to(v, times.shape)[row]) for id, v in stored.items()}
-            raise process.propensity_error(index, rates[row], state, times[row])
+            raise propensity_error(process, index, rates[row], state, times[row])

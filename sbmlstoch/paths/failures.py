@@ -8,6 +8,7 @@ from sbmlstoch.errors import Error, LimitError
 from sbmlstoch.model.evaluation import evaluator
 from sbmlstoch.native.events import BAD_COUNT, event_error
 from sbmlstoch.paths.engine import Job
+from sbmlstoch.process.failures import propensity_error
 
 LARGEST_COUNT = 2.0**53
 """From here on a float cannot count by ones, so a run that reaches it fails."""
@@ -60,7 +61,7 @@ def bad_propensity(job: Job, time: float, values: Floats) -> Error:
     rates = [float(value_of(channel.propensity)) for channel in process.channels]
     bad = [index for index, rate in enumerate(rates) if not 0 <= rate < math.inf]
     if bad:
-        return process.propensity_error(bad[0], rates[bad[0]], state, time)
+        return propensity_error(process, bad[0], rates[bad[0]], state, time)
     return Error(
         f"{process.label}: the propensities at time {time:g} have no finite, positive sum. "
         "Check the laws and their parameters."

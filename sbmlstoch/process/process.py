@@ -1,13 +1,12 @@
 """The jump process: the one stochastic reading of a model."""
 
 import functools
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from sbmlstoch.display import Block, Bullets, Displayed, Heading, Table, counted
-from sbmlstoch.errors import Error, listing, unknown
+from sbmlstoch.errors import unknown
 from sbmlstoch.model.equations import Equations, EventRule
 from sbmlstoch.model.expression import (
     Apply,
@@ -146,32 +145,6 @@ class JumpProcess(Displayed):
         meanings = {**self.limit.meanings, **self.observables}
         parsed = lower(parse_condition(text, meanings))
         return substitution({Symbol(id): meanings[id] for id in symbols_in(parsed)})(parsed)
-
-    def propensity_error(
-        self, channel: int, value: float, state: Mapping[str, float], time: float | None = None
-    ) -> Error:
-        """The error for a propensity that is negative, infinite or not a number in this state."""
-        reaction, law = self.channels[channel].reaction, self.channels[channel].law
-        read = [id for id in symbols_in(law) if id in state and id not in self.constants]
-        place = [f"{id} = {state[id]:g}" for id in read]
-        place += [] if time is None else [f"time = {time:g}"]
-        advice = "Check the law and its parameters."
-        if any(state[id] == 0 for id in read):
-            advice = (
-                "The law fails at a count of 0. Guard it with piecewise; or choose a larger "
-                "molecules_per_unit (--molecules-per-unit), if the ODE stays above 0; or solve "
-                "the ODE."
-            )
-        if -math.inf < value < 0:
-            advice = (
-                "If a negative rate means that it runs backwards, pass "
-                f"reversible=[{reaction!r}] to jump_process, or --reversible {reaction}; "
-                "True, or --reversible '*', lets every reaction do so."
-            )
-        where = f" at {listing(place)}" if place else ""
-        return Error(
-            f"{self.label}: the propensity of reaction {reaction!r} is {value:g}{where}. {advice}"
-        )
 
     def to_dict(self) -> dict[str, Any]:
         """The reading in plain values, ready for JSON."""

@@ -26,6 +26,7 @@ from sbmlstoch.model.expression import (
     symbols_in,
 )
 from sbmlstoch.native.programs import Program, compile_all
+from sbmlstoch.process.failures import propensity_error
 from sbmlstoch.process.process import Channel, JumpProcess
 
 _LARGEST_QUICK_PROGRAM = 100
@@ -154,7 +155,8 @@ class Chain:
         invalid = np.flatnonzero(~(np.isfinite(rates) & (rates >= 0)))
         # Propensities may be finite each, and yet overflow together.
         worst = int(invalid[0] if invalid.size else rates.argmax())
-        return self.process.propensity_error(
+        return propensity_error(
+            self.process,
             self.process.channels.index(self.channels[worst]),
             rates[worst] if invalid.size else np.inf,
             dict(zip(self.layout, values, strict=False)),

@@ -1,0 +1,86 @@
+"""What every kind of result promises."""
+
+import functools
+import inspect
+import json
+import pickle
+
+import pytest
+import xarray as xr
+
+import sbmlstoch as ss
+from sbmlstoch.results.result import Result
+
+TIMES = [0, 1, 2]
+COURSE = {"time": [0.5, 1, 2, 3, 5], "M": [7.0, 8.2, 9.3, 9.8, 9.9]}  # from about 5
+MAKERS = {
+    "Structure": lambda _: ss.analyze(ss.load("enzyme")),
+    "TimeCourse": lambda model: ss.solve_ode(model, TIMES),
+    "SteadyState": ss.steady_state,
+    "LinearNoise": lambda model: ss.solve_lna(model, TIMES),
+    "Ensemble": lambda model: ss.simulate(model, TIMES, runs=20, seed=1),
+    "Scan": lambda model: ss.scan(model, {"k1": [1, 2]}, TIMES, runs=20, seed=1),
+    "Trace": lambda model: ss.trace(model, 2, seed=1),
+    "DistributionCourse": lambda model: ss.solve_cme(model, TIMES),
+    "Distribution": lambda model: ss.solve_cme(model, TIMES).at(2),
+    "Truncation": lambda model: ss.truncate(model, {"M": 5}),
+    "StationaryDistribution": ss.solve_stationary,
+    "FirstPassage": lambda model: ss.first_passage(model, "M >= 3", TIMES),
+    "PoissonCheck": ss.check_poisson,
+    "Comparison": lambda model: ss.compare(model, TIMES, runs=20, seed=1),
+    "Fit": lambda model: ss.fit(model.with_values({"M": 1}), COURSE, ["k1", "M"]),
+    "MarkovChain": lambda _: ss.MarkovChain("forest"),
+    "LeslieModel": lambda _: ss.LeslieModel("birds"),
+    "Projection": lambda _: ss.LeslieModel("birds").project([3, 2, 1], 4),
+    "ChainEnsemble": lambda _: ss.MarkovChain("forest").simulate({"beech": 3}, 4, runs=5, seed=1),
+    "Harvest": lambda _: ss.LeslieModel("harvest").harvest(["3", "4"]),
+}
+
+
+@functools.cache
+def made(kind):
+    return MAKERS[kind](ss.load("birth_death"))
+
+
+def test_every_kind_is_tried_here():
+    classes = {name: getattr(ss, name) for name in ss.__all__}
+    kinds = {name for name, c in classes.items() if inspect.isclass(c) and issubclass(c, Result)}
+    assert kinds == {type(made(kind)).__name__ for kind in MAKERS} == set(MAKERS)
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_result_prints_converts_and_pickles(kind, tmp_path):
+    result = pickle.loads(pickle.dumps(made(kind)))
+    assert str(result) == str(made(kind))
+    assert 0 < max(map(len, str(result).splitlines())) <= 80
+    assert result._repr_html_().startswith("<")
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False)) == result.to_dict()
+    assert len(result.to_dataframe())
+    result.to_xarray().to_netcdf(tmp_path / "result.nc", engine="h5netcdf")
+    stored = xr.load_dataset(tmp_path / "result.nc", engine="h5netcdf")
+    assert stored.attrs["version"] == result.settings["version"] == ss.__version__
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_attributes_without_an_underscore_are_declared(kind):
+    """Those are the ones that the list of the public interface sees."""
+    owner = type(made(kind))
+    declared = {name for base in owner.__mro__ for name in inspect.get_annotations(base)}
+    public = {name for name in vars(made(kind)) if not name.startswith("_")}
+    assert public <= {*declared, *dir(owner)}
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_whatever_takes_an_id_suggests_the_nearest(kind):
+    result = made(kind)
+    for name, function in inspect.getmembers(type(result), inspect.isfunction):
+        required = [
+            argument.name
+            for argument in inspect.signature(function).parameters.values()
+            if argument.default is argument.empty
+        ]
+        if required[1:] in (["id"], ["ids"]) and (name == "__getitem__" or name[0] != "_"):
+            with pytest.raises(ss.Error, match="Did you mean 'M'"):
+                function(result, "m")
+            with pytest.raises(ss.Error, match="in each argument"):
+                function(result, ["M"])
