@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 
 import sbmlstoch as ss
-from sbmlstoch.results.result import Result
 
 TIMES = [0, 1, 2]
 COURSE = {"time": [0.5, 1, 2, 3, 5], "M": [7.0, 8.2, 9.3, 9.8, 9.9]}  # from about 5
@@ -44,7 +43,7 @@ def made(kind):
 
 def test_every_kind_is_tried_here():
     classes = {name: getattr(ss, name) for name in ss.__all__}
-    kinds = {name for name, c in classes.items() if inspect.isclass(c) and issubclass(c, Result)}
+    kinds = {name for name, c in classes.items() if inspect.isclass(c) and hasattr(c, "plot")}
     assert kinds == {type(made(kind)).__name__ for kind in MAKERS} == set(MAKERS)
 
 
