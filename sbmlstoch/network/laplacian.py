@@ -9,7 +9,7 @@ from sbmlstoch.errors import LimitError
 def log_stationary(rates: Floats) -> Floats:
     """The logarithm of the weights, which sum to 1, that balance flows at `rates[from, to]`.
 
-    This is the elimination of Grassmann, Taksar and Heyman (1985). It never subtracts, so even the
+    This is the Grassmann-Taksar-Heyman elimination. It never subtracts, so even the
     smallest weight has full relative accuracy. The diagonal is ignored.
 
     >>> np.exp(log_stationary(np.array([[0, 1.0], [3.0, 0]])))

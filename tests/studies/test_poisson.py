@@ -200,3 +200,9 @@ def test_outputs(name, tmp_path):
 def test_bad_options_are_refused(options):
     with pytest.raises(ss.Error, match=list(options)[-1]):
         ss.check_poisson(ss.load("birth_death"), **options)
+
+
+def test_a_network_too_large_for_dense_algebra_is_refused(monkeypatch):
+    monkeypatch.setattr("sbmlstoch.network.balance._MOST_ENTRIES", 3)
+    with pytest.raises(ss.LimitError, match="dimerization: the balance of 2 complexes"):
+        ss.check_poisson(ss.load("dimerization"))
