@@ -27,7 +27,14 @@ _LONGEST_FIRST_STEP, _BOLDEST_FIRST_STEP = 1e-8, 1e12  # in time and in toleranc
 _STALLED = -1  # a status like the integrator's own failures
 _JUST_AFTER = 1 + 1e-9
 _STEPS_BETWEEN_LOOKS, _STEPS_BETWEEN_REVIEWS = 50, 1000  # the one divides the other
+_FIRST_LOOK = 4  # steps: what starts at 0 has moved, and the steps are still short
 _STEPS_BETWEEN_NOISE_CHECKS, _FIRST_NOISE_CHECK = 7000, 2000
+
+
+def _steps_to_next_look(steps: int) -> int:
+    if steps < _FIRST_LOOK:
+        return _FIRST_LOOK - steps
+    return _STEPS_BETWEEN_LOOKS - steps % _STEPS_BETWEEN_LOOKS
 
 
 class Run:
@@ -106,12 +113,13 @@ class Run:
         if self._is_stale:
             self._restart()
         integrator, end = self._integrator, self._stop
-        most = _STEPS_BETWEEN_LOOKS - self._steps % _STEPS_BETWEEN_LOOKS
+        most = _steps_to_next_look(self._steps)
         if self._history:
             end, most = min(end, self.time + self._history.longest_step(self.time, self._values)), 1
         integrator.stop_at(end)
         due = self._regrowth.due if self._regrowth else math.inf
         status, steps = integrator.advance(min(target, due), most)
+        is_time_to_look = steps == _steps_to_next_look(self._steps)
         self._steps += steps
         self._status = STEPPED if status == STOPPED and end < self._stop else status
         self._is_at_stop = False
@@ -125,7 +133,7 @@ class Run:
         if self._steps % _STEPS_BETWEEN_REVIEWS == 0:
             self._review()
         is_due = self.time > due or (self._status != STEPPED and due < math.inf)
-        if is_due or self._steps % _STEPS_BETWEEN_LOOKS == 0:
+        if is_due or is_time_to_look:
             self._look_for_regrowth()
 
     def _look_for_regrowth(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sbmlstoch.errors import unknown
 from sbmlstoch.model.equations import Equations
-from sbmlstoch.model.expression import TIME, Expression, Symbol, walk
+from sbmlstoch.model.expression import TIME, Expression, Symbol, dependence, symbols_in
 
 Stored = Mapping[str, Any]
 """Each stored value: a number, or an array over times."""
@@ -36,14 +36,10 @@ class Quantities:
         """Every species, and every compartment, parameter or stoichiometry that can change."""
         equations = self._equations
         reactions = {flux.id for flux in equations.fluxes}
-        varies: dict[Expression, bool] = {}
-        for node in walk(equations.meanings.values()):
-            moves = node is TIME or (
-                isinstance(node, Symbol) and node.id not in equations.constants
-            )
-            varies[node] = moves or any(varies[argument] for argument in node.arguments)
+        read = symbols_in(*equations.meanings.values())
+        varies = dependence([TIME, *(Symbol(id) for id in read if id not in equations.constants)])
         return tuple(
             id
             for id, meaning in equations.meanings.items()
-            if id in equations.amounts or (varies[meaning] and id not in reactions)
+            if id in equations.amounts or (varies(meaning) and id not in reactions)
         )

@@ -79,6 +79,12 @@ def test_a_population_comes_back_from_almost_nothing(text, time, expected):
     assert_allclose(ss.solve_ode(model_from(f"{text}; x = 1"), [time])["x"], expected, rtol=1e-3)
 
 
+def test_a_population_grows_from_a_trickle_that_long_steps_would_damp():
+    model = model_from("x' = x*(1 - x) + 1e-40*y; y' = 1e-3*w; x = 0; y = 0; w = 1")
+    unchecked = 1e-43 * np.exp(100)
+    assert_allclose(ss.solve_ode(model, [100])["x"], unchecked / (1 + unchecked), rtol=1e-3)
+
+
 def test_a_return_from_below_all_tolerances_is_a_warning():
     with pytest.warns(ss.ModelWarning, match="grows back .* among x"):
         ss.solve_ode(model_from("x' = x*(time - 50); x = 1"), [100])
