@@ -40,11 +40,6 @@ def progress(
         _shown.release()
 
 
-def is_watched() -> bool:
-    """Whether someone is likely to be waiting: at a terminal, or in a notebook."""
-    return bool(sys.stderr) and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-
-
 class _Bar:
     def __init__(self, description: str, total: float | None) -> None:
         self._description, self._total = description, total

@@ -7,6 +7,7 @@ import pickle
 
 import pytest
 import xarray as xr
+from matplotlib.text import Text
 
 import sbmlstoch as ss
 
@@ -58,6 +59,16 @@ def test_result_prints_converts_and_pickles(kind, tmp_path):
     result.to_xarray().to_netcdf(tmp_path / "result.nc", engine="h5netcdf")
     stored = xr.load_dataset(tmp_path / "result.nc", engine="h5netcdf")
     assert stored.attrs["version"] == result.settings["version"] == ss.__version__
+
+
+@pytest.mark.parametrize("kind", ["Ensemble", "Scan", "Trace", "LinearNoise"])
+def test_plot_leaves_out_what_never_changes_unless_it_is_asked_for(kind):
+    result = MAKERS[kind](ss.load("gene_expression"))
+
+    def named(figure):
+        return {text.get_text() for text in figure.findobj(Text)} & {"G", "M", "P"}
+
+    assert (named(result.plot()), named(result.plot("G"))) == ({"M", "P"}, {"G"})
 
 
 @pytest.mark.parametrize("kind", MAKERS)

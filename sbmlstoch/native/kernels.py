@@ -10,8 +10,6 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from sbmlstoch.progress import is_watched
-
 F = TypeVar("F", bound=Callable[..., Any])
 _jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
 
@@ -50,13 +48,13 @@ def on_disk(function: F, compiler: Callable[..., Any]) -> F:
 
 
 class _CompilationNotice(event.Listener):  # type: ignore[misc]
-    """Says once, to someone who is waiting, why the first use is slow."""
+    """Says once why the first use is slow."""
 
     said = False
 
     def on_start(self, compilation: Any) -> None:
         ours = compilation.data["dispatcher"].py_func.__module__.startswith("sbmlstoch")
-        if ours and not self.said and is_watched():
+        if ours and not self.said and sys.stderr:
             self.said = True
             print("Compiling a solver for this machine; later runs reuse it.", file=sys.stderr)
 

@@ -31,7 +31,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise Error("A scheduler needs Dask: pip install 'sbmlstoch[cluster]'.") from None
+        raise Error("A scheduler needs Dask: pip install 'dask[distributed]'.") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -129,7 +129,7 @@ class Ensemble(Simulated):
         return 1 - self._sample.stopped_by / self.runs
 
     def plot(self, *ids: str) -> "Figure":
-        """The mean, the middle 90% of the runs and a few paths, for `ids` or the first twelve."""
+        """Mean, middle 90% and a few paths, of `ids` or of the first twelve that can change."""
         from sbmlstoch.results.ensemble_plots import plot_ensemble
 
         return plot_ensemble(self, self._sample, ids)

@@ -11,7 +11,7 @@ from sbmlstoch.model.expression import symbols_in, uses
 from sbmlstoch.results.ensemble import Ensemble
 from sbmlstoch.results.samples import Paths, Summary
 from sbmlstoch.results.scan import Scan, point_name
-from sbmlstoch.results.simulated import Simulated
+from sbmlstoch.results.simulated import Simulated, changing_ids
 from sbmlstoch.results.trace import Trace
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ _DOTS: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 3}
 
 
 def plot_ensemble(ensemble: Ensemble, sample: Paths | Summary, ids: Sequence[str]) -> "Figure":
-    shown = ids or ensemble.ids[: plotting.MOST_PANELS]
+    changing = changing_ids(ensemble.process)
+    shown = ids or changing[: plotting.MOST_PANELS]
     stops = "stop" in ensemble.settings
     figure, axes = _panels(len(shown) + stops)
     for index, id in enumerate(shown):
@@ -37,8 +38,8 @@ def plot_ensemble(ensemble: Ensemble, sample: Paths | Summary, ids: Sequence[str
         title = plotting.label(f"not yet {ensemble.settings['stop']}")
         axes[-1].set(title=title, xlabel="time", ylabel="share of runs", ylim=(-0.02, 1.02))
     title = f"{ensemble.process.model.id}: {counted(ensemble.runs, 'run')}"
-    if not ids and len(shown) < len(ensemble.ids):
-        title += f", the first {len(shown)} of {len(ensemble.ids):,} variables"
+    if not ids and len(shown) < len(changing):
+        title += f", the first {len(shown)} of {len(changing):,} that change"
     figure.suptitle(plotting.label(title))
     if shown and ensemble.runs > 1:
         _add_legend(figure)
@@ -67,7 +68,8 @@ def _draw_variable(
 
 def plot_scan(scan: Scan, ids: Sequence[str]) -> "Figure":
     """A curve for each combination of the scanned ids after the first."""
-    shown, first = ids or scan.ids[: plotting.MOST_PANELS], scan.ensembles[0]
+    first = scan.ensembles[0]
+    shown = ids or changing_ids(first.process)[: plotting.MOST_PANELS]
     (across, axis), *others = scan.values.items()
     order, curves = np.argsort(axis), len(scan.ensembles) // len(axis)
     names = [point_name({id: point[id] for id, _ in others}) for point in scan.points[:curves]]
@@ -89,7 +91,7 @@ def plot_scan(scan: Scan, ids: Sequence[str]) -> "Figure":
 
 
 def plot_trace(trace: Trace, ids: Sequence[str]) -> "Figure":
-    process, shown = trace.process, ids or trace.ids[: plotting.MOST_PANELS]
+    process, shown = trace.process, ids or changing_ids(trace.process)[: plotting.MOST_PANELS]
     figure, axes = _panels(len(shown))
     for index, (panel, id) in enumerate(zip(axes, shown, strict=False)):
         expression = process.observable(id)

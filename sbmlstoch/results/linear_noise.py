@@ -14,6 +14,7 @@ from sbmlstoch.model.expression import Symbol
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.quantities import Stored
 from sbmlstoch.results.result import Result, Settings, plain
+from sbmlstoch.results.simulated import changing_ids
 from sbmlstoch.results.time_course import plot_curves
 
 if TYPE_CHECKING:
@@ -92,9 +93,10 @@ class LinearNoise(Result):
         return dict(plain(summary))
 
     def plot(self, *ids: str) -> "Figure":
-        """Means with a band of one standard deviation; by default of `ids`, up to 24 of them."""
-        curves = {id: (self.mean(id), self.std(id)) for id in ids or self.ids}
-        return plot_curves(self.times, curves)
+        """Means with a band of one standard deviation; by default, up to 24 that can change."""
+        curves = {id: (self.mean(id), self.std(id)) for id in ids or changing_ids(self._process)}
+        title = f"{self.settings['model']}: linear noise approximation, mean ± sd"
+        return plot_curves(self.times, curves, title)
 
     def _moments(self) -> "Dataset":
         import xarray

@@ -7,7 +7,7 @@ import numpy as np
 
 from sbmlstoch.arguments import Floats
 from sbmlstoch.model.evaluation import evaluate
-from sbmlstoch.model.expression import Symbol, symbols_in
+from sbmlstoch.model.expression import TIME, Symbol, dependence, symbols_in
 from sbmlstoch.process.process import JumpProcess
 from sbmlstoch.results.result import Result, Settings
 
@@ -37,6 +37,15 @@ class Simulated(Result):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.ids)
+
+
+def changing_ids(process: JumpProcess) -> list[str]:
+    """The observables worth a plot: those that anything changes, or else all."""
+    jumping = (id for channel in process.channels for id in channel.change)
+    assigned = (update.variable for event in process.events for update in event.updates)
+    changes = dependence([TIME, *map(Symbol, {*jumping, *assigned, *process.rate_rules})])
+    observables = process.observables
+    return [id for id, meaning in observables.items() if changes(meaning)] or list(observables)
 
 
 def observed(

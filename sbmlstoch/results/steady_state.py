@@ -127,6 +127,7 @@ class SteadyState(Result):
         plane.axvline(0, color="0.7", linewidth=1)
         plane.plot(self.eigenvalues.real, self.eigenvalues.imag, "o")
         plane.set(title=f"Eigenvalues: {self.stability}", xlabel="real", ylabel="imaginary")
+        figure.suptitle(plotting.label(self.settings["model"]))
         return figure
 
     def _computed(self, expression: Expression) -> float:

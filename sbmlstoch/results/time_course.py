@@ -86,7 +86,8 @@ class TimeCourse(Result):
 
     def plot(self, *ids: str) -> "Figure":
         """These variables over time; by default `ids`, up to 24 of them."""
-        return plot_curves(self.times, {id: (self[id], None) for id in ids or self.ids})
+        curves = {id: (self[id], None) for id in ids or self.ids}
+        return plot_curves(self.times, curves, str(self.settings["model"]))
 
     def _computed(self, expression: Expression) -> Floats:
         return np.full(len(self.times), evaluate(expression, self._stored, self.times), float)
@@ -104,7 +105,9 @@ class TimeCourse(Result):
             yield f"And {counted(len(self.ids) - len(ids), 'more variable')}."
 
 
-def plot_curves(times: Floats, curves: Mapping[str, tuple[Floats, Floats | None]]) -> "Figure":
+def plot_curves(
+    times: Floats, curves: Mapping[str, tuple[Floats, Floats | None]], title: str
+) -> "Figure":
     """Each curve, with a band of its half-width if it has one. A few alike share a panel."""
     ids = list(curves)[:_MOST_CURVES]
     peaks = [np.abs(np.nan_to_num(curves[id][0])).max() for id in ids]
@@ -125,5 +128,6 @@ def plot_curves(times: Floats, curves: Mapping[str, tuple[Floats, Floats | None]
     if together and ids:
         figure.legend(loc="outside right upper", frameon=False)
     if len(curves) > len(ids):
-        figure.suptitle(f"The first {len(ids)} of {len(curves)} variables")
+        title += f": the first {len(ids)} of {len(curves)} variables"
+    figure.suptitle(plotting.label(title))
     return figure

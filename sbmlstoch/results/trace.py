@@ -45,7 +45,7 @@ class Trace(Simulated):
         return np.broadcast_to(observed(self.process, id, self._varying, self.times), len(self))
 
     def plot(self, *ids: str) -> "Figure":
-        """A panel for each of `ids`, or of the first twelve. Counts are drawn as steps."""
+        """A panel for each of `ids`, or of the first twelve that can change."""
         from sbmlstoch.results.ensemble_plots import plot_trace
 
         return plot_trace(self, ids)

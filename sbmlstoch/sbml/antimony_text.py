@@ -31,7 +31,7 @@ else:
 
 def translated(source: Source) -> str:
     if importlib.util.find_spec("antimony") is None:
-        raise Error("reading Antimony needs an extra: pip install 'sbmlstoch[antimony]'.")
+        raise Error("reading Antimony needs its library: pip install antimony.")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         imports = _Imports(scratch)

@@ -275,5 +275,5 @@ def test_faulty_antimony_is_reported_with_its_line():
 
 def test_antimony_without_the_extra_says_what_to_install(monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    with pytest.raises(ss.Error, match=r"sbmlstoch\[antimony\]"):
+    with pytest.raises(ss.Error, match="pip install antimony"):
         ss.load(DECAY)
