@@ -23,7 +23,7 @@ from sbmlstoch.progress import progress
 _WAKE_SECONDS = 0.05
 _TASKS_AHEAD = 4  # for each thread
 _MOST_THREADS = 1024
-_ADVICE = "Fewer runs, an earlier time, fewer molecules or the method midpoint would be quicker."
+_ADVICE = "Fewer runs or an earlier time would be quicker; at large counts, so is a leaping method."
 
 
 class Task(NamedTuple):
