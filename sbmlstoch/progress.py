@@ -14,6 +14,8 @@ _BAR_AFTER_SECONDS = 0.5
 _LINE_AFTER_SECONDS = 20
 _LINE_SPACING = 3
 """Each line waits until the work has taken this many times as long."""
+_RECENT = 0.25
+"""The pace is that of this last share of the time, since work on a growing set slows down."""
 
 _shown = threading.Lock()
 
@@ -70,14 +72,18 @@ class _Lines:
     def __init__(self, description: str, total: float | None, advice: str) -> None:
         self._description, self._total, self._advice = description, total, advice
         self._due: float = _LINE_AFTER_SECONDS
+        self._earlier = 0.0, 0.0
 
     def show(self, done: float, seconds: float) -> None:
+        if seconds <= (1 - _RECENT) * self._due:
+            self._earlier = done, seconds
         if seconds < self._due:
             return
         state = f"still at work after {_duration(seconds)}"
+        done_then, then = self._earlier if done > self._earlier[0] else (0.0, 0.0)
         if self._total and done > 0:
-            share = done / self._total
-            state = f"{share:.1%} done; at this pace, {_duration(seconds / share - seconds)} to go"
+            left = (self._total - done) * (seconds - then) / (done - done_then)
+            state = f"{done / self._total:.1%} done; at this pace, {_duration(left)} to go"
         print(f"{self._description}: {state}. {self._advice}".rstrip(), file=sys.stderr, flush=True)
         self._due, self._advice = _LINE_SPACING * seconds, ""
 

@@ -23,6 +23,14 @@ def test_long_work_in_a_pipe_says_how_long_it_will_take_but_rarely(clock, capsys
     ]
 
 
+@pytest.mark.parametrize(("pace", "left"), [(1, "35 s"), (0, "13 s")])
+def test_time_to_go_follows_the_recent_pace_if_there_is_any(clock, capsys, pace, left):
+    with progress("Master equation", 100) as advance:
+        for clock[0] in range(21):
+            advance(min(4 * clock[0], 60 + pace * max(clock[0] - 15, 0)))
+    assert f"at this pace, {left} to go" in capsys.readouterr().err
+
+
 def test_only_the_outermost_work_is_shown(clock, capsys):
     with progress("Fitting") as outer, progress("Integrating", 1) as inner:
         clock[0] = 30
