@@ -20,6 +20,7 @@ import sbmlstoch as ss
 
 WORKLOADS = Path(__file__).parent / "workloads"
 LARGE_HORIZONS = 3, 4.5, 6.5
+OPEN_CHAIN = ["0 -> A; 100", "A -> B; 1", "B -> C; 1", "C -> 0; 1"]
 HARD = {
     "binding 1e5 times faster than the rest": (
         ["G + P <-> B; 1e3, 1e5", "G -> G + M; 4", "M -> 0; 0.5", "M -> M + P; 5", "P -> 0; 0.2"],
@@ -88,13 +89,13 @@ def hard_problem(name, reactions, start, end):
     row(name, solution.settings["method"], f"{states:,}", f"{bound:.1e}", f"{seconds:.2f}")
 
 
-def on_all_cores():
-    process = workload("heat_shock")
-    one, every = (
-        timed(lambda n=n: ss.solve_cme(process, [4.5], threads=n), time.perf_counter)[0]
+def on_all_cores(name, process, end):
+    (one, solution), (every, _) = (
+        timed(lambda n=n: ss.solve_cme(process, [end], threads=n), time.perf_counter, repeats=2)
         for n in (1, None)
     )
-    row("heat_shock to t = 4.5", f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}")
+    states = f"{solution.settings['most_states']:,}"
+    row(f"{name} to t = {end}", states, f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}")
 
 
 def large_problem(end):
@@ -132,8 +133,9 @@ def main(arguments):
         header("problem", "methods", "states", "bound", "s")
         for name, problem in HARD.items():
             hard_problem(name, *problem)
-        header("problem", "one thread, s", "all cores, s", "ratio")
-        on_all_cores()
+        header("problem", "states", "one thread, s", "all cores, s", "ratio")
+        on_all_cores("heat_shock", workload("heat_shock"), 4.5)
+        on_all_cores("open chain", ss.mass_action(OPEN_CHAIN, {}), 6)
 
 
 if __name__ == "__main__":

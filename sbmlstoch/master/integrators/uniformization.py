@@ -27,8 +27,10 @@ _MANY_OUTPUTS = 50
 _SHARE_OF_TAIL, _SHARE_OF_REFUSALS = 0.02, 0.3
 _LEAST_TICKS_IN_ALL = 1e-3
 """Up to the limit, so that the rate is positive even where nothing can happen."""
-_JUMPS_PER_THREAD = 1_500_000
+_JUMPS_PER_THREAD = 750_000
 """With fewer, waking a thread for each product costs more than it saves."""
+_PIECES_PER_THREAD = 4
+"""Some stretches of the set cost more than others, so threads take turns along it."""
 _ROUND_OFF_PER_TERM = 2e-16
 _BYTES_PER_STATE, _BYTES_PER_JUMP = 56, 16
 
@@ -132,15 +134,15 @@ class Uniformization:
         self, space: StateSpace, packed: Packed, series: Series, threads: int
     ) -> None:
         graph, size = space.graph, len(space)
-        share = CHUNK * math.ceil(size / threads / CHUNK)
-        tasks = [
-            self._pool.submit(
-                products.multiply, graph.exits, packed, series, low, min(low + share, size)
-            )
-            for low in range(share, size, share)
-        ]
-        products.multiply(graph.exits, packed, series, 0, min(share, size))
-        for task in tasks:
+        piece = CHUNK * math.ceil(size / (threads * _PIECES_PER_THREAD * CHUNK))
+
+        def multiply(thread: int) -> None:
+            for low in range(thread * piece, size, threads * piece):
+                products.multiply(graph.exits, packed, series, low, min(low + piece, size))
+
+        others = [self._pool.submit(multiply, thread) for thread in range(1, threads)]
+        multiply(0)
+        for task in others:
             task.result()
         jumps = packed.jumps, space.jump_count
         products.finish(graph.sources, graph.targets, graph.rates, *jumps, series)
