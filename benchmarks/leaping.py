@@ -21,6 +21,7 @@ from sbmlstoch import plotting
 
 SECONDS = 0.5
 TOLERANCES = 0.3, 0.1, 0.03, 0.01, 0.003, 0.001
+ACCURACY_RUNS = 512
 MILLION = {
     "expression": (
         ["0 <-> M; 1000, 1", "M -> M + P; 1000", "P -> 0; 0.5"],
@@ -168,27 +169,35 @@ def gillespy2(process, times):
     return runs
 
 
-def rate_and_paths(runs, tolerance, count):
+def runs_a_second(runs, tolerance, count):
     runs(tolerance, 1)
-    while (trial := timed(lambda: runs(tolerance, count)))[0] < SECONDS / 2:  # noqa: B023
-        count = int(count * min(20, SECONDS / trial[0]))
-    return count / trial[0], trial[1]
+    while (seconds := timed(lambda: runs(tolerance, count))[0]) < SECONDS / 2:  # noqa: B023
+        count = int(count * min(20, SECONDS / seconds))
+    return count / seconds
 
 
-def misses(paths, means, exact):
+def misses(paths, means, deviations):
     """The largest relative errors of the means and the deviations, after time 0."""
-    pairs = (paths.mean(0), means), (paths.std(0), exact.std(0))
+    pairs = (paths.mean(0), means), (paths.std(0), deviations)
     return [np.abs(found[1:] / known[1:] - 1).max() for found, known in pairs]
+
+
+def loosest(runs, tolerances, means, deviations):
+    """The first tolerance whose means are within 1%, or else the last; and its errors."""
+    for tolerance in tolerances:
+        if (errors := misses(runs(tolerance, ACCURACY_RUNS), means, deviations))[0] < 0.01:
+            break
+    return tolerance, errors
 
 
 def speed():
     times = np.linspace(0, 10, 11)
     for name, (reactions, initial) in MILLION.items():
         process = ss.jump_process(ss.mass_action(reactions, initial, id=name))
-        exact_rate, exact = rate_and_paths(ours(process, times, "direct"), None, 128)
-        # At these counts the ODE is nearer to the true means than an affordable ensemble.
-        course = ss.solve_ode(process, times)
-        means = np.column_stack([course[id] for id in process.species])
+        exact_rate = runs_a_second(ours(process, times, "direct"), None, 128)
+        # At these counts the linear noise approximation is nearer to the truth than an ensemble.
+        noise = ss.solve_lna(process, times)
+        known = [np.column_stack([*map(of, process.species)]) for of in (noise.mean, noise.std)]
         rows = [("direct", "", f"{exact_rate:,.0f}", "1", "", "")]
         simulators = [
             ("tau_leap, default", ours(process, times, "tau_leap"), [None]),
@@ -202,24 +211,14 @@ def speed():
             ("GillesPy2 C++", gillespy2(process, times), TOLERANCES),
         ]
         for label, runs, tolerances in simulators:
-            tolerance = next(
-                (each for each in tolerances if misses(runs(each, 128), means, exact)[0] < 0.01),
-                tolerances[-1],
-            )
-            rate, paths = rate_and_paths(runs, tolerance, 64)
-            figures = f"{rate:,.0f}", f"{rate / exact_rate:.1f}"
-            rows.append(
-                (
-                    label,
-                    tolerance or "",
-                    *figures,
-                    *(f"{m:.1%}" for m in misses(paths, means, exact)),
-                )
-            )
+            tolerance, errors = loosest(runs, tolerances, *known)
+            rate = runs_a_second(runs, tolerance, 64)
+            figures = f"{rate:,.0f}", f"{rate / exact_rate:.1f}", *(f"{e:.1%}" for e in errors)
+            rows.append((label, tolerance or "", *figures))
         columns = "method", "tolerance", "runs/s", "times direct", "error of means", "of deviations"
         title = (
             f"{name}, a million molecules: each at its loosest tolerance with means within 1%. "
-            "Errors of deviations under about 30% may be sampling noise"
+            "Errors of deviations under about 10% may be sampling noise"
         )
         table(title, columns, rows)
 
