@@ -77,7 +77,7 @@ class _Lines:
     def show(self, done: float, seconds: float) -> None:
         if seconds <= (1 - _RECENT) * self._due:
             self._earlier = done, seconds
-        if seconds < self._due:
+        if seconds < self._due or (self._total and done >= self._total):
             return
         state = f"still at work after {_duration(seconds)}"
         done_then, then = self._earlier if done > self._earlier[0] else (0.0, 0.0)

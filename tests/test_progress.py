@@ -31,6 +31,13 @@ def test_time_to_go_follows_the_recent_pace_if_there_is_any(clock, capsys, pace,
     assert f"at this pace, {left} to go" in capsys.readouterr().err
 
 
+def test_finished_work_gets_no_advice(clock, capsys):
+    with progress("Simulating", 10, "Try fewer runs.") as advance:
+        clock[0] = 30
+        advance(10)
+    assert not capsys.readouterr().err
+
+
 def test_only_the_outermost_work_is_shown(clock, capsys):
     with progress("Fitting") as outer, progress("Integrating", 1) as inner:
         clock[0] = 30
