@@ -167,8 +167,12 @@ def test_process_that_is_no_markov_chain_is_still_compared():
 def test_effort_fits_a_model_with_too_many_jumps():
     model = model_from("A => B; A; B => A; B; A = 1e7; B = 0")
     comparison = ss.compare(model, np.linspace(0, 1e4, 11), seed=1, seconds=2)
-    assert comparison.ensembles["direct"].times[-1] < 1
-    assert any("ensembles end at time" in note for note in comparison.notes)
+    ensemble = comparison.ensembles["direct"]
+    end = ensemble.times[-1]  # depends on the machine, but a whole run is 1e11 jumps
+    assert 0 < end < 1e4
+    assert any(f"ensembles end at time {end:.4g} of 10000" in note for note in comparison.notes)
+    law = stats.binom(10**7, (1 + np.exp(-2 * end)) / 2)
+    assert abs(ensemble.mean("A")[-1] - law.mean()) < 6 * law.std() / np.sqrt(ensemble.runs)
     assert comparison.adequacy["A"].finding == "adequate"
 
 
