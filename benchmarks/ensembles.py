@@ -80,12 +80,17 @@ def timed(work, clock=processor_time):
     return clock() - start, result
 
 
+def enough_runs(runs, count, seconds):
+    """A number of runs, from `count` up, that takes at least half of `seconds`; and its timing."""
+    while (trial := timed(lambda: runs(count)))[0] < seconds / 2:  # noqa: B023
+        count = int(count * min(20, seconds / trial[0]))
+    return count, trial
+
+
 def measured(runs, least=1):
     """The timing of a function from a number of runs to a result, and the results."""
     runs(min(least, 4))
-    count = least
-    while (trial := timed(lambda: runs(count)))[0] < SECONDS / 2:  # noqa: B023
-        count = int(count * min(20, SECONDS / trial[0]))
+    count, trial = enough_runs(runs, least, SECONDS)
     # Slow peers are timed once, which keeps the whole benchmark short.
     trials = [trial, *(timed(lambda: runs(count)) for _ in range(2 * (trial[0] < 3 * SECONDS)))]
     best = min(seconds for seconds, _ in trials)

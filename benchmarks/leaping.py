@@ -13,7 +13,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from ensembles import timed
+from ensembles import enough_runs
 from scipy import stats
 
 import sbmlstoch as ss
@@ -171,8 +171,7 @@ def gillespy2(process, times):
 
 def runs_a_second(runs, tolerance, count):
     runs(tolerance, 1)
-    while (seconds := timed(lambda: runs(tolerance, count))[0]) < SECONDS / 2:  # noqa: B023
-        count = int(count * min(20, SECONDS / seconds))
+    count, (seconds, _) = enough_runs(lambda count: runs(tolerance, count), count, SECONDS)
     return count / seconds
 
 
